@@ -1,0 +1,1 @@
+"""How changes are heard of: polling, SQS, Kafka or STOMP."""

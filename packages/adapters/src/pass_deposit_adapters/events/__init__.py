@@ -1,0 +1,1 @@
+"""Where events go: the log, metrics, a broker or a webhook."""

@@ -1,0 +1,1 @@
+"""NIHMS result mail."""

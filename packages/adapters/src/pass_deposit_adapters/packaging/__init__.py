@@ -1,0 +1,1 @@
+"""Package formats, and the archives that they stream into."""

@@ -1,0 +1,1 @@
+"""Where the records live: SQLite, pass-core or Fedora."""
