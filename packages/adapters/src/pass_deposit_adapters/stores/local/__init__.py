@@ -1,0 +1,5 @@
+"""The store of a machine that runs alone: SQLite, and copies of the submitted files, under one folder."""
+
+from .store import LocalStore
+
+__all__ = ["LocalStore"]
