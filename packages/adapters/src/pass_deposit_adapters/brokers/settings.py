@@ -1,0 +1,13 @@
+"""What every broker that has a server reads from the environment."""
+
+from pydantic import Field
+
+from ..config.properties import Settings
+
+
+class ServerSettings(Settings):
+    pass_deposit_broker_timeout_ms: int = Field(10_000, ge=100, le=600_000)
+
+    @property
+    def timeout(self) -> float:
+        return self.pass_deposit_broker_timeout_ms / 1000
