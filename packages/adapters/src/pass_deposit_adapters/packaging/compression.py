@@ -12,6 +12,7 @@ _PROBE_BYTES = 4096
 _WORTH_IT = 0.95
 _LEVEL = 1
 _RAW = -15
+_HISTORY_BYTES = 8
 _LONGEST_STORED_BLOCK = 0xFFFF
 _EMPTY_FINAL_BLOCK = b"\x03\x00"
 _GZIP_HEADER = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff"  # no name, no time, no operating system
@@ -85,8 +86,11 @@ def _may_shrink(block: bytes) -> bool:
 
 def _deflated(block: bytes) -> bytes:
     """Ends on a byte boundary and refers to nothing before it, so any block may follow."""
-    compressor = isal_zlib.compressobj(_LEVEL, isal_zlib.DEFLATED, _RAW)
-    return compressor.compress(block) + compressor.flush(isal_zlib.Z_SYNC_FLUSH)
+    # Started with no history, ISA-L now and then gives two compressors different output for one input.
+    # So the first bytes go out as they are, and serve as its history.
+    history, rest = block[:_HISTORY_BYTES], memoryview(block)[_HISTORY_BYTES:]
+    compressor = isal_zlib.compressobj(_LEVEL, isal_zlib.DEFLATED, _RAW, zdict=history)
+    return b"".join((_stored(history), compressor.compress(rest), compressor.flush(isal_zlib.Z_SYNC_FLUSH)))
 
 
 def _stored(block: bytes) -> bytes:
