@@ -1,0 +1,6 @@
+"""SWORD v2, as DSpace serves it."""
+
+from .config import Config, SwordSettings
+from .transport import create
+
+__all__ = ["Config", "SwordSettings", "create"]

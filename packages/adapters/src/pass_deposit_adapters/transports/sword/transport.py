@@ -1,0 +1,88 @@
+"""The SWORD v2 transport and its factory."""
+
+import ssl
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pass_deposit_domain.errors import PermanentError
+from pass_deposit_domain.model import DepositStatus, Receipt
+from pass_deposit_domain.ports import Attempt, LoosePackage, Package, Transport
+
+from ...config.entry import BINDING, AuthRealm, Entry
+from ...web import Web
+from . import states
+from .client import Client
+from .config import Config, SwordSettings
+from .delivery import Delivery, not_offered
+from .documents import web_url
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SwordTransport:
+    config: Config
+    settings: SwordSettings
+    mapping: Mapping[str, DepositStatus]
+    client: Client
+
+    @property
+    def honours_embargo(self) -> bool:
+        """Nothing in SWORD shows that a server acts on the embargo fields of a package."""
+        return False
+
+    def send(self, package: Package, attempt: Attempt) -> Receipt:
+        if isinstance(package, LoosePackage):
+            raise PermanentError("SWORD takes one archive, which this entry's assembler does not make")
+        return Delivery(
+            config=self.config,
+            settings=self.settings,
+            mapping=self.mapping,
+            client=self.client,
+            package=package,
+            attempt=attempt,
+        ).run()
+
+    def ask(self, ref: str) -> Receipt | None:
+        return states.ask(self.client, self.mapping, ref)
+
+    def check(self) -> str:
+        service = self.client.service()
+        for url in self.config.collections:
+            if url not in service.collections:
+                raise PermanentError(not_offered(url, service))
+        titles = ", ".join(service.collections[url].title or url for url in self.config.collections)
+        return f"SWORD v2 as {self.config.username}, depositing to {titles}"
+
+
+def create(entry: Entry) -> Transport:
+    config = entry.binding(Config)
+    settings = entry.properties.read(SwordSettings)
+    ca_file = str(config.ca_file) if config.ca_file else None
+    if ca_file:
+        try:
+            ssl.create_default_context(cafile=ca_file)
+        except OSError:
+            raise entry.error(f"{BINDING}.ca-file", "must be a readable file of PEM certificates") from None
+    web = Web(
+        timeout=config.timeout_ms / 1000,
+        user_agent=config.user_agent or entry.properties.user_agent,
+        ca_file=ca_file,
+    )
+    return SwordTransport(
+        config=config,
+        settings=settings,
+        mapping=entry.section.deposit_config.mapping or states.DSPACE_MAPPING,
+        client=Client(config, settings, _realms(entry), web),
+    )
+
+
+def _realms(entry: Entry) -> list[AuthRealm]:
+    realms = []
+    for index, realm in enumerate(entry.section.transport_config.auth_realms):
+        path = f"transport-config.auth-realms[{index}]"
+        if realm.mech.strip().lower() != "basic":
+            entry.warn(f"{path}.mech", 'only "basic" is supported, so this realm is not used')
+        elif web_url(realm.url, "") is None:
+            entry.warn(f"{path}.url", "is not a plain http:// or https:// URL, so this realm is not used")
+        else:
+            realms.append(realm)
+    return realms
