@@ -9,7 +9,8 @@ from datetime import timedelta, timezone
 import pytest
 
 from pass_deposit_adapters.config.properties import Properties
-from pass_deposit_adapters.stores import pass_core
+from pass_deposit_adapters.stores import fedora, pass_core
+from pass_deposit_adapters.stores.local import LocalStore
 from pass_deposit_domain.errors import ConflictError, NotFoundError
 from pass_deposit_domain.model import (
     MAX_TOKEN_LENGTH,
@@ -23,20 +24,34 @@ from pass_deposit_domain.model import (
     SubmissionStatus,
 )
 from tests.adapters.stores.records import NOON, PAPER, SUBMISSION, change, copy_for, deposit_for
+from tests.servers.fedora import Fedora
 from tests.servers.pass_core import PassCore
 
 CHECKPOINT = Checkpoint(attempt=2, until=NOON).encode()
 
 
 @contextmanager
-def on_pass_core(_):
-    with PassCore() as server, closing(pass_core.create(Properties(server.environment()))) as store:
+def on_local(home):
+    with closing(LocalStore(home)) as store:
+        yield store, store.add_submission
+
+
+@contextmanager
+def on_stand_in(server, adapter):
+    with server, closing(adapter.create(Properties(server.environment()))) as store:
         yield store, lambda submission, files: server.seed(submission, [(each, None) for each in files])
 
 
-@pytest.fixture(params=[on_pass_core], ids=lambda each: each.__name__[3:])
+STORES = {
+    "local": on_local,
+    "pass-core": lambda _: on_stand_in(PassCore(), pass_core),
+    "fedora": lambda _: on_stand_in(Fedora(), fedora),
+}
+
+
+@pytest.fixture(params=STORES)
 def opened(request, tmp_path):
-    with request.param(tmp_path) as pair:
+    with STORES[request.param](tmp_path) as pair:
         yield pair
 
 

@@ -13,6 +13,7 @@ from urllib.parse import unquote
 
 import structlog
 
+from pass_deposit_domain.errors import NotFoundError
 from pass_deposit_domain.model import (
     AggregateStatus,
     CopyStatus,
@@ -117,7 +118,7 @@ def read_submission(record: Record, linked: Linked) -> Submission:
     return Submission(
         id=record.id,
         version=record.version,
-        submitted=is_submitted(record),
+        submitted=(record.text("submitted") or "").lower() == "true",
         source=record.choice("source", Source),
         submitted_at=record.moment("submittedDate"),
         aggregate=record.choice("aggregatedDepositStatus", AggregateStatus),
@@ -134,10 +135,6 @@ def read_submission(record: Record, linked: Linked) -> Submission:
         submitter_email=email and unquote(re.sub(r"(?i)^mailto:", "", email)),
         grants=tuple(map(grant, every(record, "grants", "grant"))),
     )
-
-
-def is_submitted(record: Record) -> bool:
-    return (record.text("submitted") or "").lower() == "true"
 
 
 def metadata_over_the_limit() -> str:
@@ -197,6 +194,22 @@ def read_copy(record: Record) -> RepositoryCopy | None:
         access_url=record.text("accessUrl"),
         external_ids=record.texts("externalIds"),
     )
+
+
+def warn_too_large(record_id: str) -> None:
+    structlog.get_logger().warning("a record is too large to read, and is left out", record=record_id)
+
+
+def whole_deposit(record: Record) -> Deposit:
+    if (deposit := read_deposit(record)) is None:
+        raise NotFoundError(f"deposit {record.id} lacks its submission or its repository")
+    return deposit
+
+
+def whole_copy(record: Record) -> RepositoryCopy:
+    if (copy := read_copy(record)) is None:
+        raise NotFoundError(f"repository copy {record.id} lacks its repository")
+    return copy
 
 
 def submission_fields(submission: Submission) -> Fields:

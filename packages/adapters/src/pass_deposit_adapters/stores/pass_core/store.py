@@ -6,8 +6,6 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import islice
 
-import structlog
-
 from pass_deposit_domain.errors import NotFoundError
 from pass_deposit_domain.model import (
     MAX_REF_LENGTH,
@@ -57,7 +55,7 @@ class PassCoreStore:
         return wire.read_submission(row.record, row.linked)
 
     def deposit(self, deposit_id: str) -> Deposit:
-        return _deposit(self._api.get("deposit", deposit_id).record)
+        return wire.whole_deposit(self._api.get("deposit", deposit_id).record)
 
     def files_of(self, submission_id: str) -> Sequence[File]:
         # One over the limit is enough for the submission to be refused.
@@ -73,7 +71,7 @@ class PassCoreStore:
         return [*filter(None, map(wire.read_copy, records))]
 
     def copy(self, copy_id: str) -> RepositoryCopy:
-        return _copy(self._api.get("repositoryCopy", copy_id).record)
+        return wire.whole_copy(self._api.get("repositoryCopy", copy_id).record)
 
     def repositories(self) -> Sequence[Repository]:
         return [wire.read_repository(row.record) for row in self._api.each("repository", (), _REPOSITORY)]
@@ -84,21 +82,21 @@ class PassCoreStore:
         return replace(before, version=record.version, aggregate=after.aggregate, status=after.status)
 
     def create_deposit(self, deposit: Deposit) -> Deposit:
-        return _deposit(self._api.create("deposit", wire.deposit_fields(deposit)))
+        return wire.whole_deposit(self._api.create("deposit", wire.deposit_fields(deposit)))
 
     def update_deposit(self, before: Deposit, after: Deposit) -> Deposit:
         fields = wire.differences(wire.deposit_fields(before), wire.deposit_fields(after))
-        return _deposit(self._api.update("deposit", before.id, fields, before.version))
+        return wire.whole_deposit(self._api.update("deposit", before.id, fields, before.version))
 
     def delete_deposit(self, deposit_id: str) -> None:
         self._api.delete("deposit", deposit_id)
 
     def create_copy(self, copy: RepositoryCopy) -> RepositoryCopy:
-        return _copy(self._api.create("repositoryCopy", _copy_fields(copy)))
+        return wire.whole_copy(self._api.create("repositoryCopy", _copy_fields(copy)))
 
     def update_copy(self, before: RepositoryCopy, after: RepositoryCopy) -> RepositoryCopy:
         fields = wire.differences(_copy_fields(before), _copy_fields(after))
-        return _copy(self._api.update("repositoryCopy", before.id, fields))
+        return wire.whole_copy(self._api.update("repositoryCopy", before.id, fields))
 
     def delete_copy(self, copy_id: str) -> None:
         try:
@@ -139,7 +137,7 @@ class PassCoreStore:
             if len(ref) > MAX_REF_LENGTH or re.search(r"[\x00\ud800-\udfff]", ref):
                 return
             tests.append(rsql.one_of("depositStatusRef", [ref]))
-        for row in self._api.each("deposit", tests, too_large=_skip):
+        for row in self._api.each("deposit", tests, too_large=wire.warn_too_large):
             if (deposit := wire.read_deposit(row.record)) and ref in (None, deposit.status_ref):
                 yield deposit
 
@@ -165,24 +163,8 @@ class PassCoreStore:
         try:
             return self._without_metadata(submission_id)
         except (TooLargeError, NotFoundError):
-            _skip(submission_id)
+            wire.warn_too_large(submission_id)
             return None
-
-
-def _skip(record_id: str) -> None:
-    structlog.get_logger().warning("a record is too large to read, and is left out", record=record_id)
-
-
-def _deposit(record: wire.Record) -> Deposit:
-    if (deposit := wire.read_deposit(record)) is None:
-        raise NotFoundError(f"deposit {record.id} lacks its submission or its repository")
-    return deposit
-
-
-def _copy(record: wire.Record) -> RepositoryCopy:
-    if (copy := wire.read_copy(record)) is None:
-        raise NotFoundError(f"repository copy {record.id} lacks its repository")
-    return copy
 
 
 def _copy_fields(copy: RepositoryCopy) -> wire.Fields:
