@@ -7,9 +7,9 @@ from pydantic import SecretStr
 
 from pass_deposit_domain.model import StatusChanged, encode_event
 
-from ..web import Web
+from ..web import Reply, Web
 
-_LONGEST_REPLY = 1024 * 1024
+_STEP = "calling the webhook"
 
 
 class Webhook:
@@ -27,9 +27,9 @@ class Webhook:
             "Pass-Deposit-Timestamp": timestamp,
             "Pass-Deposit-Signature": f"sha256={signature}",
         }
-        reply = self._web.request(
-            "POST", self._url, step="calling the webhook", headers=headers, content=body, limit=_LONGEST_REPLY
-        )
+        # Only the status counts: a fault in the reply's body must not repeat an event that was taken.
+        with self._web.stream("POST", self._url, step=_STEP, headers=headers, content=body) as response:
+            reply = Reply(_STEP, response.status_code, response.headers, b"", response.url)
         if not reply.ok:
             raise reply.error()
 
