@@ -2,17 +2,14 @@
 
 import itertools
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import timedelta, timezone
 
 import pytest
 
-from pass_deposit_adapters.config.properties import Properties
-from pass_deposit_adapters.stores import fedora, pass_core
-from pass_deposit_adapters.stores.local import LocalStore
 from pass_deposit_domain.errors import ConflictError, NotFoundError
 from pass_deposit_domain.model import (
+    MAX_REF_LENGTH,
     MAX_TOKEN_LENGTH,
     AggregateStatus,
     Checkpoint,
@@ -24,40 +21,20 @@ from pass_deposit_domain.model import (
     SubmissionStatus,
 )
 from tests.adapters.stores.records import NOON, PAPER, SUBMISSION, change, copy_for, deposit_for
-from tests.servers.fedora import Fedora
-from tests.servers.pass_core import PassCore
+from tests.adapters.stores.rigs import STORES
 
 CHECKPOINT = Checkpoint(attempt=2, until=NOON).encode()
 
 
-@contextmanager
-def on_local(home):
-    with closing(LocalStore(home)) as store:
-        yield store, store.add_submission
-
-
-@contextmanager
-def on_stand_in(server, adapter):
-    with server, closing(adapter.create(Properties(server.environment()))) as store:
-        yield store, lambda submission, files: server.seed(submission, [(each, None) for each in files])
-
-
-STORES = {
-    "local": on_local,
-    "pass-core": lambda _: on_stand_in(PassCore(), pass_core),
-    "fedora": lambda _: on_stand_in(Fedora(), fedora),
-}
-
-
 @pytest.fixture(params=STORES)
 def opened(request, tmp_path):
-    with STORES[request.param](tmp_path) as pair:
-        yield pair
+    with STORES[request.param](tmp_path) as rig:
+        yield rig
 
 
 @pytest.fixture
 def store(opened):
-    return opened[0]
+    return opened.store
 
 
 @pytest.fixture
@@ -67,7 +44,9 @@ def seed(opened):
     def add(files=(), base=SUBMISSION, **fields):
         name = f"s{next(numbers)}"
         publication = base.publication and replace(base.publication, id=f"{name}-paper")
-        return opened[1](replace(base, id=name, publication=publication, **fields), files)
+        return opened.seed(
+            replace(base, id=name, publication=publication, **fields), [(each, None) for each in files]
+        )
 
     return add
 
@@ -93,9 +72,7 @@ def test_repositories_are_listed_once_each(store, seed):
     assert sorted(each.key for each in store.repositories()) == ["bagit", "pmc"]
 
 
-@pytest.mark.parametrize(
-    "unknown", ["999999", "", "../user", "1 or 1=1", "9" * 30, "http://127.0.0.1:9/x", "\0"]
-)
+@pytest.mark.parametrize("unknown", ["999999", "", "../user", "1 or 1=1", "9" * 30, "urn:example:1", "\0"])
 def test_an_unknown_id_is_not_found(store, seed, unknown):
     seed()
     for read in (store.submission, store.deposit, store.copy):
@@ -162,6 +139,11 @@ def test_a_deposit_goes_through_every_state_and_reads_back_the_same(store, seed)
     longest = Checkpoint(owner="w" * 24, until=NOON, token=' é"\\|%#' * (MAX_TOKEN_LENGTH // 7)).encode()
     for fields in (
         {"status_ref": longest},
+        {
+            "status": DepositStatus.RETRY,
+            "status_ref": longest.ljust(MAX_REF_LENGTH, "x"),
+            "message": "m" * 2000,
+        },
         {"status": DepositStatus.RETRY, "message": 'The server said "später"\nand <left>.'},
         {"status": DepositStatus.FAILED, "status_ref": CHECKPOINT, "message": "Gave up."},
         {"status_ref": None},

@@ -46,7 +46,7 @@ def add_deposits(server, submission, count, **fields):
 
 
 def test_client_variables_win_over_core_variables(server):
-    wrong = {"PASS_CORE_URL": "http://127.0.0.1:9", "PASS_CORE_USER": "x", "PASS_CORE_PASSWORD": "y"}
+    wrong = {"PASS_CORE_URL": f"{server.url}/elsewhere", "PASS_CORE_USER": "x", "PASS_CORE_PASSWORD": "y"}
     right = {name.replace("CORE", "CLIENT"): value for name, value in server.environment().items()}
     with closing(
         pass_core.create(Properties(wrong | right | {"PASS_CLIENT_URL": server.url + "/"}))
@@ -63,11 +63,9 @@ def test_client_variables_win_over_core_variables(server):
         ("PASS_DEPOSIT_STORE_TIMEOUT_MS", "0"),
     ],
 )
-def test_a_wrong_setting_is_named(name, value):
+def test_a_wrong_setting_is_named(server, name, value):
     with pytest.raises(ConfigError, match=name):
-        pass_core.create(
-            Properties(PassCore().environment() | {"PASS_CORE_URL": "http://localhost", name: value})
-        )
+        pass_core.create(Properties(server.environment() | {name: value}))
 
 
 def test_refused_credentials_name_the_variables_and_not_the_password(server, store):

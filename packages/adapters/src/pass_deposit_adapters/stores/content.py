@@ -18,7 +18,7 @@ from ..config.errors import ConfigError
 from ..spool import CHUNK_BYTES
 from ..web import NoReplyError, Reply, Web, excerpt
 from .places import Place
-from .remote import RemoteSettings, connection_broke
+from .remote import RemoteSettings, connection_broke, unfollowed
 
 _MOST_REDIRECTS = 5
 _RDF = re.compile(r"ldp#(?:RDFSource|\w*Container)>")
@@ -81,7 +81,10 @@ class PassContent:
             response = self._get(stack, url, step, {})
             if not response.has_redirect_location:
                 return self._download(response, step)
-            url = urljoin(url, response.headers["Location"])
+            try:
+                url = urljoin(url, response.headers["Location"])
+            except ValueError:
+                raise _not_allowed(step) from None
             if not (place := self._admit(url)) or place.scheme not in ("http", "https"):
                 raise _not_allowed(step)
         raise PermanentError(f"{step}: the server redirects more than {_MOST_REDIRECTS} times")
@@ -108,7 +111,7 @@ class PassContent:
 
     def _get(self, stack: ExitStack, url: str, step: str, headers: Mapping[str, str]) -> httpx.Response:
         def send() -> httpx.Response:
-            return stack.enter_context(self._web.stream("GET", url, step=step, headers=headers, follow=False))
+            return stack.enter_context(unfollowed(self._web, "GET", url, step=step, headers=headers))
 
         try:
             return send()

@@ -1,7 +1,8 @@
 """What the stores that are reached over HTTP share: one exchange, with every fault a `StoreError`."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import httpx
@@ -59,7 +60,7 @@ class Remote:
         self, method: str, url: str, *, step: str, headers: Mapping[str, str] | None = None, **arguments: Any
     ) -> Reply:
         headers = {**self._headers, **(headers or {})}
-        with self._web.stream(method, url, step=step, headers=headers, follow=False, **arguments) as response:
+        with unfollowed(self._web, method, url, step=step, headers=headers, **arguments) as response:
             deadline = time.monotonic() + self._timeout * _SLOWEST_REPLY
             body = bytearray()
             for chunk in self._web.chunks(response, step=step):
@@ -69,6 +70,20 @@ class Remote:
                 if time.monotonic() > deadline:
                     raise StoreError(f"{step}: the reply took too long")
             return Reply(step, response.status_code, response.headers, bytes(body), response.url)
+
+
+@contextmanager
+def unfollowed(web: Web, method: str, url: str, *, step: str, **arguments: Any) -> Iterator[httpx.Response]:
+    """An exchange in which a redirect is the reply."""
+    with ExitStack() as stack:
+        try:
+            response = stack.enter_context(web.stream(method, url, step=step, follow=False, **arguments))
+        except UnicodeError:
+            # httpx decodes the host of a redirect even if it is not to follow it, and lets idna's error out.
+            raise NoReplyError(
+                f"{step}: the server redirects to no valid address", never_sent=False
+            ) from None
+        yield response
 
 
 def connection_broke(error: NoReplyError) -> bool:

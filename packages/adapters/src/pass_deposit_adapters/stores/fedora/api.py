@@ -204,7 +204,8 @@ def _values(value: object) -> list[str]:
 
 def _version(reply: Reply) -> str:
     """The ETag is served weak and compared strong."""
-    if not (version := reply.headers.get("ETag", "").removeprefix("W/").strip('"')):
+    version: str = reply.headers.get("ETag", "").removeprefix("W/").strip('"')
+    if not version:
         raise StoreError(f"{reply.step}: the answer has no ETag, without which no write is safe")
     return version
 
