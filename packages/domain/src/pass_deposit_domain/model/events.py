@@ -89,8 +89,15 @@ def decode_event(body: bytes | str) -> StatusChanged:
     raise MalformedError("not a status event: its type is unknown")
 
 
+def _moment(written: str) -> datetime:
+    moment = datetime.fromisoformat(written)
+    if moment.tzinfo is None:
+        raise ValueError("its time has no zone")
+    return moment
+
+
 def _values(kind: type[StatusChanged], document: dict[str, Any], readers: dict[str, Any]) -> dict[str, Any]:
-    readers = {"at": datetime.fromisoformat, **readers}
+    readers = {"at": _moment, **readers}
     given = {each.name: document[each.name] for each in fields(kind) if document.get(each.name) is not None}
     if not all(isinstance(value, str) for value in given.values()):
         raise TypeError("every value must be text or null")

@@ -1,13 +1,23 @@
 """What is stuck, and why."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from enum import StrEnum
 from functools import lru_cache
 
 from ..errors import NotFoundError
-from ..model import AggregateStatus, CopyStatus, Deposit, DepositStatus, Phase, Submission
+from ..model import (
+    NIHMS_ID,
+    AggregateStatus,
+    CopyStatus,
+    Deposit,
+    DepositStatus,
+    Phase,
+    Submission,
+    is_checkpoint,
+)
 from ..policies.aggregation import leading_deposits
 from ..policies.custody import NEEDS_ATTENTION, checkpoint_of, is_undecided
 from ..policies.eligibility import deposit_targets, is_ours
@@ -61,12 +71,17 @@ def concerns(services: Services) -> Iterator[Concern]:
 def deposit_concern(services: Services, submission: Submission, deposit: Deposit) -> Concern | None:
     age, message = _age(services, submission), deposit.message or ""
     phase = checkpoint_of(deposit).phase
-    if deposit.status is DepositStatus.FAILED:
+    if deposit.status is DepositStatus.FAILED and (deposit.status_ref or "").startswith(NIHMS_ID):
+        # The NIHMS loader writes `failed` for a manuscript that NIHMS holds, so sending it again is no mend.
+        trouble, reason = Trouble.UNANSWERED, "NIHMS has the manuscript and reports it as non-compliant"
+    elif deposit.status is DepositStatus.FAILED:
         unknown = Trouble.UNDECIDED if phase is Phase.UNDECIDED else Trouble.INTERRUPTED
         trouble = unknown if is_undecided(deposit) else Trouble.FAILED
         reason = message or "no reason was recorded"
     elif deposit.unsent and phase is Phase.UNDECIDED and is_ours(submission):
         trouble, reason = Trouble.UNDECIDED, "another deposit service began it and recorded no result"
+        if is_checkpoint(deposit.status_ref):
+            reason = "its checkpoint is damaged, or a newer release wrote it"
     elif deposit.unsent and is_ours(submission) and _over(age, services.rules.unsent_overdue):
         trouble, reason = (
             Trouble.PAUSED if message == PAUSED else Trouble.UNSENT,
@@ -80,8 +95,9 @@ def deposit_concern(services: Services, submission: Submission, deposit: Deposit
     else:
         return None
     # The NIHMS loader completes the copy and may leave the Deposit as it was for good.
-    if deposit.copy_id and services.store.copy(deposit.copy_id).status is CopyStatus.COMPLETE:
-        return None
+    with suppress(NotFoundError):
+        if deposit.copy_id and services.store.copy(deposit.copy_id).status is CopyStatus.COMPLETE:
+            return None
     return Concern(
         trouble=trouble,
         submission_id=submission.id,
@@ -110,17 +126,20 @@ def submission_concern(services: Services, submission: Submission) -> Concern | 
 
 def oldest_unsent_age(services: Services) -> timedelta:
     oldest = timedelta()
-    for submission_id in {
-        each.submission_id for each in services.store.find_deposits(statuses=(None, DepositStatus.RETRY))
-    }:
-        submission = services.store.submission(submission_id)
-        if is_ours(submission):
-            oldest = max(oldest, _age(services, submission) or timedelta())
+    unsent = services.store.find_deposits(statuses=(None, DepositStatus.RETRY))
+    for submission_id in {each.submission_id for each in unsent}:
+        with suppress(NotFoundError):
+            submission = services.store.submission(submission_id)
+            if is_ours(submission):
+                oldest = max(oldest, _age(services, submission) or timedelta())
     return oldest
 
 
 def _age(services: Services, submission: Submission) -> timedelta | None:
-    return submission.submitted_at and services.clock.now() - submission.submitted_at
+    """The date comes from the clock of the researcher's browser, which may be ahead."""
+    if submission.submitted_at is None:
+        return None
+    return max(services.clock.now() - submission.submitted_at, timedelta())
 
 
 def _over(age: timedelta | None, limit: timedelta) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 
-from ..errors import DepositError
+from ..errors import DepositError, NotFoundError
 from ..model import NIHMS_ID, NIHMS_PACKAGE, Deposit, DepositStatus, Phase, Receipt
 from ..model.deposit_submission import short_id
 from ..policies.custody import checkpoint_of
@@ -13,6 +13,8 @@ from .deposits import assemble, reference_of, target_of
 from .ledger import settle
 from .receipts import record_news
 from .services import Services
+
+_DECIDED = (DepositStatus.ACCEPTED, DepositStatus.REJECTED)
 
 
 def read_result_mail(services: Services, mailbox: Mailbox) -> int:
@@ -35,30 +37,53 @@ def read_result_mail(services: Services, mailbox: Mailbox) -> int:
 
 
 def _store(services: Services, result: PackageResult, unrecorded: Callable[[], Sequence[Deposit]]) -> bool:
+    """A second repository may have been given a package of the same name, so a decided Deposit comes last."""
     store, receipt = services.store, _receipt(result)
-    deposits = list(store.find_deposits(ref=NIHMS_PACKAGE + result.package_id))
-    if not deposits and result.manuscript_id:
-        deposits = list(store.find_deposits(ref=NIHMS_ID + result.manuscript_id))
-        for deposit in deposits:
-            settle(services, store.submission(deposit.submission_id), just_read=True)
-        if deposits:
+    named = list(store.find_deposits(ref=NIHMS_PACKAGE + result.package_id))
+    waiting = [each for each in named if each.status not in _DECIDED]
+    try:
+        if not waiting and _is_repeat(services, receipt):
             return True
-    deposits = deposits or [each for each in unrecorded() if _sent_as(services, each, result.package_id)]
-    if not deposits:
-        services.notice(f"a NIHMS mail was left unread, as no deposit waits for its package: {result.text}")
-    return bool(deposits) and all([_apply(services, each, result, receipt) for each in deposits])  # noqa: C419
+        waiting = waiting or [each for each in unrecorded() if _sent_as(services, each, result.package_id)]
+        if waiting:
+            stored = [_apply(services, each, receipt) for each in waiting]
+            return all(stored)
+        if named:
+            return _agrees(services, named, result)
+    except NotFoundError as error:
+        services.notice(f"a NIHMS mail was left unread, as a record of its deposit is gone: {error}")
+        return False
+    services.notice(f"a NIHMS mail was left unread, as no deposit waits for its package: {result.text}")
+    return False
 
 
-def _apply(services: Services, deposit: Deposit, result: PackageResult, receipt: Receipt) -> bool:
+def _is_repeat(services: Services, receipt: Receipt) -> bool:
+    """Once a success is stored, the manuscript id stands where the package name was."""
+    if not (receipt.ref or "").startswith(NIHMS_ID):
+        return False
+    deposits = list(services.store.find_deposits(ref=receipt.ref))
+    for deposit in deposits:
+        settle(services, services.store.submission(deposit.submission_id), just_read=True)
+    return bool(deposits)
+
+
+def _apply(services: Services, deposit: Deposit, receipt: Receipt) -> bool:
     submission = services.store.submission(deposit.submission_id)
-    if deposit.status in (DepositStatus.ACCEPTED, DepositStatus.REJECTED):
-        stored = (deposit.status is DepositStatus.REJECTED) == (result.verdict is Verdict.REFUSED)
-        if not stored:
-            services.notice(f"it is {deposit.status}, yet NIHMS wrote: {result.text}", submission, deposit)
-    else:
-        stored = record_news(services, submission, deposit, receipt)
+    stored = record_news(services, submission, deposit, receipt)
     settle(services, submission)
     return stored
+
+
+def _agrees(services: Services, decided: Sequence[Deposit], result: PackageResult) -> bool:
+    """Mail never changes a terminal status. One that contradicts it is for a person to read."""
+    refused = result.verdict is Verdict.REFUSED
+    deposit = min(decided, key=lambda each: each.status is not DepositStatus.REJECTED)
+    submission = services.store.submission(deposit.submission_id)
+    settle(services, submission, just_read=True)
+    agrees = result.verdict is not Verdict.UNKNOWN and (deposit.status is DepositStatus.REJECTED) == refused
+    if not agrees:
+        services.notice(f"it is {deposit.status}, yet NIHMS wrote: {result.text}", submission, deposit)
+    return agrees
 
 
 def _sent_as(services: Services, deposit: Deposit, package_id: str) -> bool:

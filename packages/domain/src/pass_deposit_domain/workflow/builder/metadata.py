@@ -43,13 +43,25 @@ def read_metadata(blob: str | None, publication: Publication | None) -> tuple[De
     return metadata, reader.warnings
 
 
+class _Object(dict[str, Any]):
+    """JSON lets a key come twice. A plain dict keeps the last, which could hide an embargo."""
+
+    def __init__(self, pairs: list[tuple[str, Any]]) -> None:
+        super().__init__(pairs)
+        self.pairs = pairs
+
+
 def _load(blob: str) -> list[tuple[str, Any]]:
     if len(blob) > MAX_METADATA_CHARACTERS:
         raise MalformedError(f"the metadata is longer than {MAX_METADATA_CHARACTERS} characters")
     too_deep = MalformedError(f"the metadata is nested more than {MAX_METADATA_DEPTH} levels deep")
     try:
         document = json.loads(
-            blob.strip("\ufeff \t\r\n") or "{}", parse_int=str, parse_float=str, strict=False
+            blob.strip("\ufeff \t\r\n") or "{}",
+            object_pairs_hook=_Object,
+            parse_int=str,
+            parse_float=str,
+            strict=False,
         )
     except RecursionError:
         raise too_deep from None
@@ -57,20 +69,23 @@ def _load(blob: str) -> list[tuple[str, Any]]:
         raise MalformedError(f"the metadata is not JSON ({error})") from None
     level = [document]
     for _ in range(MAX_METADATA_DEPTH):
-        inner = (
-            each.values() if isinstance(each, dict) else each
-            for each in level
-            if isinstance(each, dict | list)
-        )
-        level = [each for children in inner for each in children if isinstance(each, dict | list)]
+        level = [child for each in level for child in _children(each) if isinstance(child, dict | list)]
     if level:
         raise too_deep
-    if document is None or isinstance(document, dict):
-        return list((document or {}).items())
+    if document is None:
+        return []
+    if isinstance(document, _Object):
+        return document.pairs
     # The first releases of PASS wrote a list of form sections.
     if isinstance(document, list) and all(isinstance(_member(each, "data"), dict) for each in document):
-        return [pair for each in document for pair in _member(each, "data").items()]
+        return [pair for each in document for pair in _member(each, "data").pairs]
     raise MalformedError("the metadata is not a JSON object")
+
+
+def _children(value: object) -> list[Any]:
+    if isinstance(value, _Object):
+        return [child for _, child in value.pairs]
+    return value if isinstance(value, list) else []
 
 
 def _fold(key: str) -> str:
@@ -116,7 +131,7 @@ class _Reader:
         return self.read(key, str)
 
     def items(self, key: str) -> list[Any]:
-        value = next(iter(self._all(key)), [])
+        value: object = next(iter(self._all(key)), [])
         return value if isinstance(value, list) else [value]
 
     def publication_date(self) -> str | None:
@@ -134,13 +149,12 @@ class _Reader:
         return None
 
     def embargo(self) -> tuple[date | None, str | None]:
-        """In doubt, the longer embargo: a month or a year means its last day."""
         ends = []
         for value in self._all("Embargo-end-date"):
-            parts = values.partial_date(values.text(value) or "")
-            if parts is None:
+            end = values.embargo_end(values.text(value) or "")
+            if end is None:
                 return None, f"the embargo's end date {_shown(value)} cannot be read (it must be YYYY-MM-DD)"
-            ends.append(values.last_day(parts))
+            ends.append(end)
         if not ends and any(str(value).strip().lower() not in _NO for value in self._all("under-embargo")):
             return None, "the submission is marked as under embargo but has no Embargo-end-date"
         return max(ends, default=None), None

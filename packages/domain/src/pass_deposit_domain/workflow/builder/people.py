@@ -67,10 +67,11 @@ def person_of(user: User | None) -> Person | None:
     given, middle, family = map(values.text, (user.first_name, user.middle_name, user.last_name))
     display = values.text(user.display_name)
     person = Person(given=given, middle=middle, family=family, display=display)
-    if not (given and family) and (named := person_named(display or given)):
-        if not family:
-            person = named
-        elif named.given and named.given != family:
-            person = replace(person, given=named.given, middle=middle or named.middle)
+    if not family:
+        person = person_named(display) or person_named(" ".join(filter(None, (given, middle)))) or Person()
+    elif not given and (named := person_named(display)):
+        forenames = [word for word in (named.given_names or "").split() if word not in family.split()]
+        if forenames:
+            person = replace(person, given=forenames[0], middle=middle or " ".join(forenames[1:]) or None)
     email = values.text(user.email)
     return replace(person, email=email, orcid=values.orcid(values.text(user.orcid) or ""))

@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from datetime import date
+from datetime import date, timedelta
 from urllib.parse import unquote
 
 _LONGEST_VALUE = 1000
@@ -27,7 +27,8 @@ def text(value: object) -> str | None:
 
 def partial_date(written: str) -> PartialDate | None:
     """A form such as 01/02/2026, which has two readings, is not read."""
-    written = written[:_LONGEST_VALUE]
+    if len(written) > _LONGEST_VALUE:
+        return None
     parts: PartialDate | None
     if match := _YEAR_FIRST.fullmatch(written) or re.fullmatch("([0-9]{4})([0-9]{2})([0-9]{2})", written):
         parts = tuple(int(part) for part in match.groups() if part)
@@ -63,9 +64,15 @@ def iso(parts: PartialDate) -> str:
     return "-".join(f"{part:02}" for part in parts)
 
 
-def last_day(parts: PartialDate) -> date:
+def embargo_end(written: str) -> date | None:
+    """In doubt, the longer embargo: a month or a year means its last day, a time past midnight the next day."""
+    parts = partial_date(written)
+    if parts is None:
+        return None
     year, month = (*parts, 12)[:2]
-    return date(year, month, parts[2] if len(parts) == 3 else calendar.monthrange(year, month)[1])
+    day = date(year, month, parts[2] if len(parts) == 3 else calendar.monthrange(year, month)[1])
+    past_midnight = _YEAR_FIRST.fullmatch(written) and re.search("[Tt ][0:.]*[1-9]", written)
+    return day + timedelta(days=1) if past_midnight and day < date.max else day
 
 
 def doi(written: str) -> str | None:
