@@ -10,6 +10,7 @@ from urllib.parse import quote
 import pytest
 
 from pass_deposit_adapters.spool import CHUNK_BYTES
+from pass_deposit_adapters.stores.local.files import LocalFiles, address_of
 from pass_deposit_domain.errors import DepositError, PermanentError
 from pass_deposit_domain.model import DepositFile, FileRole
 from tests.adapters.stores.records import fetch
@@ -25,6 +26,18 @@ class Source:
 
     content: object
     put: object
+
+
+@contextmanager
+def in_the_local_store(folder):
+    files = LocalFiles(folder / "home")
+
+    def put(name, data):
+        (path := folder / name).write_bytes(data)
+        files.keep({address_of(path): path})
+        return address_of(path)
+
+    yield Source(files, put)
 
 
 @contextmanager
@@ -74,6 +87,7 @@ def in_s3(_):
 
 
 SOURCES = {
+    "local": in_the_local_store,
     "pass-core": lambda _: in_pass("pass-core"),
     "fedora": lambda _: in_pass("fedora"),
     "web": on_the_web,
@@ -116,8 +130,8 @@ def test_threads_do_not_get_each_others_bytes(source):
 
 def test_a_missing_file_is_an_error_that_names_it_and_not_its_location(source):
     with pytest.raises(DepositError, match=r"paper\.pdf") as caught:
-        fetch(source.content, source.put("a.pdf", b"a") + "-gone")
-    assert "-gone" not in str(caught.value)
+        fetch(source.content, source.put("manuscript", b"a")[:-6] + "facade")
+    assert "facade" not in str(caught.value)
 
 
 def test_a_location_that_belongs_elsewhere_is_refused_for_good(source, tmp_path):

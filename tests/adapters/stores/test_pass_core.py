@@ -230,7 +230,7 @@ def test_a_database_fault_in_deleting_an_unlinked_copy_is_an_error(server, store
 
 def test_values_that_the_database_refuses_do_not_hold_up_a_write(store, submission):
     deposit = store.create_deposit(deposit_for(submission, message="a\0b\ud800"))
-    copy = store.create_copy(copy_for(submission, external_ids=("x" * 256, "PMC1")))
+    copy = store.create_copy(copy_for(submission, external_ids=("x" * 256, "a\0", "PMC1")))
     assert (deposit.message, copy.external_ids) == ("a\ufffdb\ufffd", ("PMC1",))
 
 

@@ -8,7 +8,6 @@ from itertools import islice
 
 from pass_deposit_domain.errors import NotFoundError
 from pass_deposit_domain.model import (
-    MAX_REF_LENGTH,
     AggregateStatus,
     Deposit,
     DepositStatus,
@@ -134,7 +133,7 @@ class PassCoreStore:
                 return
             tests.append(rsql.one_of("depositStatus", statuses))
         if ref is not None:
-            if len(ref) > MAX_REF_LENGTH or re.search(r"[\x00\ud800-\udfff]", ref):
+            if not _fits_a_column(ref):
                 return
             tests.append(rsql.one_of("depositStatusRef", [ref]))
         for row in self._api.each("deposit", tests, too_large=wire.warn_too_large):
@@ -167,7 +166,11 @@ class PassCoreStore:
             return None
 
 
+def _fits_a_column(text: str) -> bool:
+    return len(text) <= _COLUMN_WIDTH and not re.search(r"[\x00\ud800-\udfff]", text)
+
+
 def _copy_fields(copy: RepositoryCopy) -> wire.Fields:
-    """An id too wide for its column would fail every write, and so keep a delivery from being recorded."""
-    fitting = tuple(each for each in copy.external_ids if len(each) <= _COLUMN_WIDTH)
+    """An id that its column refuses would fail every write, and so keep a delivery from being recorded."""
+    fitting = tuple(each for each in copy.external_ids if _fits_a_column(each))
     return wire.copy_fields(replace(copy, external_ids=fitting))
