@@ -7,12 +7,13 @@ import re
 import uuid
 import zipfile
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
 from urllib.parse import quote
 from xml.etree import ElementTree
 from xml.sax.saxutils import escape
 
-from tests.servers.http import Response, StandIn
+from tests.servers.http import Response, StandIn, _Handler
 
 TERMS = "http://purl.org/net/sword/terms/"
 STATE = "http://dspace.org/state/"
@@ -29,12 +30,34 @@ STATE_WORDS = {
 }
 
 
+@dataclass(frozen=True)
+class Discarded:
+    """What is left of a request body that was too large to keep."""
+
+    size: int
+    md5: str
+
+    def __len__(self):
+        return self.size
+
+
+class _DiscardingHandler(_Handler):
+    def body(self):
+        size = int(self.headers.get("Content-Length", 0))
+        if size <= self.server.stand_in.keeps:
+            return super().body()
+        digest, step = hashlib.md5(), 1024 * 1024
+        for at in range(0, size, step):
+            digest.update(self.exactly(min(step, size - at)))
+        return Discarded(size, digest.hexdigest())
+
+
 @dataclass
 class Item:
     collection: str = ARTICLES
     title: str = "Untitled"
     file_name: str = "other.zip"
-    package: bytes = b""
+    package: bytes | Discarded = b""
     state: str = "inprogress"
     """The last part of a DSpace state, or a whole URI."""
     comment: str | None = None
@@ -54,6 +77,7 @@ class SwordServer(StandIn):
     With `review=False` the collections archive at once, and `dspace=8` writes malformed statements.
     `lists_items=False` has no collection feed, and `honours_in_progress=False` never parks an item.
     Links start with `base`, which is configured and not taken from the request. `tls` is an SSLContext.
+    An upload of over `keeps` bytes is checked against its MD5 as it streams in, but not unpacked or held.
     """
 
     def __init__(
@@ -69,6 +93,7 @@ class SwordServer(StandIn):
         username="deposits@example.org",
         password="a/b#c:%sword",
         tls=None,
+        keeps=16 * 1024 * 1024,
     ):
         super().__init__()
         self.review, self.dspace, self.path = review, dspace, path
@@ -77,11 +102,12 @@ class SwordServer(StandIn):
         self.username, self.password = username, password
         self.accounts = {username: password}
         self.link_origin = None
-        self.tls = tls
+        self.tls, self.keeps = tls, keeps
         self.items = {}
 
     def start(self):
         super().start()
+        self._server.RequestHandlerClass = _DiscardingHandler
         if self.tls:
             accept = self._server.socket.accept
             self._server.get_request = lambda: (self.tls.wrap_socket(accept()[0], server_side=True), None)
@@ -141,7 +167,10 @@ class SwordServer(StandIn):
         if item.state == "withdrawn":
             return _page(403)
         if kind == "statement":
-            return self._rdf_statement(item) if name.endswith(".rdf") else self._statement(item)
+            response = self._rdf_statement(item) if name.endswith(".rdf") else self._statement(item)
+            changed = datetime(2030, 1, 15, 9, tzinfo=UTC) + timedelta(minutes=item.changes)
+            response.headers.append(("Last-Modified", format_datetime(changed)))
+            return response
         return self._complete(request, item) if request.method == "POST" else self._receipt(200, item)
 
     def _check_body(self, request):
@@ -150,7 +179,10 @@ class SwordServer(StandIn):
             return error_document(400, "ErrorBadRequest", "The In-Progress header MUST be 'true' or 'false'")
         if self.max_upload_size and len(request.body) > self.max_upload_size:
             return error_document(413, "MaxUploadSizeExceeded", "The uploaded file exceeded the maximum size")
-        if request.headers.get("Content-MD5") not in (None, hashlib.md5(request.body).hexdigest()):
+        md5 = (
+            request.body.md5 if isinstance(request.body, Discarded) else hashlib.md5(request.body).hexdigest()
+        )
+        if request.headers.get("Content-MD5") not in (None, md5):
             return error_document(412, "ErrorChecksumMismatch", "The received MD5 checksum did not match")
         return None
 
@@ -257,14 +289,14 @@ class SwordServer(StandIn):
         return response
 
     def _statement(self, item):
-        updated = datetime.fromisoformat("2030-01-15T09:00:00") + timedelta(minutes=item.changes)
+        """`updated` is a metadata field that the ingest sets; a reviewer's decision leaves it as it is."""
         tag = f"{TERMS}depositedOn" if self.dspace >= 8 else "depositedOn"
         state, words = _state(item)
         return _xml(
             200,
             "application/atom+xml;type=feed",
             f'<feed {ATOM}><id>{self.statement_url(item)}</id><link href="{self.statement_url(item)}" rel="self"/>'
-            f'<title type="text">{escape(item.title)}</title><updated>{updated.isoformat()}.000Z</updated>'
+            f'<title type="text">{escape(item.title)}</title><updated>2030-01-15T09:00:00.000Z</updated>'
             f'<entry><content type="application/zip" src="{self._original(item)}"/>'
             f'<category term="{TERMS}originalDeposit" scheme="{TERMS}" label="Original Deposit"/>'
             f'<{tag} xmlns="">2030-01-15T09:00:00</{tag}></entry>'
@@ -307,7 +339,7 @@ def _state(item):
 
 
 def _title(package, packaging):
-    if packaging == BINARY:
+    if packaging == BINARY or isinstance(package, Discarded):
         return "Untitled"
     with zipfile.ZipFile(io.BytesIO(package)) as archive:
         if packaging == SIMPLE_ZIP:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 from urllib.parse import unquote
 
@@ -112,7 +113,11 @@ def parsed(reply: Reply, read: Callable[[bytes], T]) -> T:
 
 def item_in(reply: Reply) -> Links | Statement | None:
     with suppress(MalformedError):
-        return read_item(reply.body, str(reply.url)) if reply.ok else None
+        item = read_item(reply.body, str(reply.url)) if reply.ok else None
+        # DSpace's `updated` is the time of the upload, and stays so. Only the header follows the item.
+        if isinstance(item, Statement) and "Last-Modified" in reply.headers:
+            return replace(item, updated=reply.headers["Last-Modified"])
+        return item
     return None
 
 

@@ -23,6 +23,8 @@ from .states import IN_WORKSPACE, SENT_BACK, edit_url_of, flagged, left_workspac
 log = structlog.get_logger()
 
 _LOOK = "Look for it in the repository before sending it again"
+_COMPLETION = {"In-Progress": "false", "Content-Type": "application/octet-stream"}
+"""Java's SWORD servers look at the type before they notice that there is no body."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -99,6 +101,11 @@ class Delivery:
             if not resumed:
                 log.warning('the server seems to ignore In-Progress; if so, set "two-step": false')
             return self._delivered(progress, links)
+        if resumed and progress.version and statement is None:
+            raise PassingError(
+                "completing the deposit: the item's statement cannot be read, and only that shows whether an "
+                "earlier attempt completed it"
+            )
         in_workspace = statement is not None and statement.state == IN_WORKSPACE
         version = digest(statement.updated) if statement else ""
         # An item that was completed and then sent back has the same state as one never completed, but it
@@ -119,7 +126,7 @@ class Delivery:
 
         self._save(replace(parked, stage=Stage.COMPLETING, version=version), committing=True)
         try:
-            reply = self.client.post(url, step="completing the deposit", headers={"In-Progress": "false"})
+            reply = self.client.post(url, step="completing the deposit", headers=_COMPLETION)
         except NoReplyError as error:
             if error.never_sent and in_workspace and not resumed:
                 self._save(parked, committing=False)

@@ -48,7 +48,8 @@ class Progress:
         return cls(stage=Stage(match[1]), mark=match[3], version=match[4], link=link or None)
 
     def file_name(self, package_name: str) -> str:
-        stem, dot, extensions = package_name.partition(".")
+        """Plain enough for any header parser, and to come back unchanged in the statement."""
+        stem, dot, extensions = re.sub(r"[^A-Za-z0-9._-]", "-", package_name).partition(".")
         return f"{stem}_{self.mark}{dot}{extensions}"
 
 

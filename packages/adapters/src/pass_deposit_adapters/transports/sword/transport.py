@@ -23,11 +23,8 @@ class SwordTransport:
     settings: SwordSettings
     mapping: Mapping[str, DepositStatus]
     client: Client
-
-    @property
-    def honours_embargo(self) -> bool:
-        """Nothing in SWORD shows that a server acts on the embargo fields of a package."""
-        return False
+    honours_embargo: bool
+    """Only on the operator's word: nothing in SWORD shows that a server acts on a package's embargo."""
 
     def send(self, package: Package, attempt: Attempt) -> Receipt:
         if isinstance(package, LoosePackage):
@@ -72,6 +69,7 @@ def create(entry: Entry) -> Transport:
         settings=settings,
         mapping=entry.section.deposit_config.mapping or states.DSPACE_MAPPING,
         client=Client(config, settings, _realms(entry), web),
+        honours_embargo=bool(entry.section.enforces_embargo),
     )
 
 
