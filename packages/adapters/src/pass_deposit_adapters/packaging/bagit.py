@@ -1,9 +1,11 @@
 """A BagIt 1.0 bag (RFC 8493), at the root of its archive."""
 
 import hashlib
+import re
 from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
@@ -21,7 +23,9 @@ from .bag_info import BUILT_IN, COMPUTED, LABEL, BagInfo, Tag, known_variables, 
 from .bag_template import render, variables
 from .options import Algorithm, ArchiveOptions
 
-_BUILT_IN_LOCATIONS = ("/bag-info.hbm", "classpath:/bag-info.hbm", "classpath:bag-info.hbm")
+__all__ = ["Options", "create"]
+
+_BUILT_IN_NAME = "bag-info.hbm"
 _DECLARATION = "BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n"
 
 _OneOrMore = Annotated[
@@ -39,7 +43,8 @@ class Options(ArchiveOptions):
         {}, description="Tags for bag-info.txt, which replace the template's. A list repeats a tag."
     )
     baginfo_template_resource: str = Field(
-        _BUILT_IN_LOCATIONS[0], description="The location of a Handlebars template for bag-info.txt."
+        f"/{_BUILT_IN_NAME}",
+        description="A Handlebars template for bag-info.txt: a classpath name, path or URL.",
     )
 
 
@@ -97,7 +102,12 @@ class BagLayout(Layout):
 
 
 def _template(entry: Entry, location: str) -> str:
-    if location.strip().lower() in _BUILT_IN_LOCATIONS:
+    """The Java service takes every value for a classpath name, so that reading comes first."""
+    name = re.sub(r"(?i)^(classpath\*?:)?/*", "", location.strip())
+    folders = filter(None, (entry.properties.get("PASS_DEPOSIT_CLASSPATH") or "").split(":"))
+    if "://" not in name and any(Path(folder, name).is_file() for folder in folders):
+        location = f"classpath:{name}"
+    elif name.lower() == _BUILT_IN_NAME:
         return BUILT_IN
     path = "assembler.options.baginfo-template-resource"
     try:

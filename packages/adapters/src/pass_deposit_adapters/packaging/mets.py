@@ -17,6 +17,8 @@ from .citation import citation
 from .options import Algorithm, ArchiveOptions
 from .text import add, add_text, xml_text
 
+__all__ = ["Options", "create"]
+
 SPECIFICATION = "http://purl.org/net/sword/package/METSDSpaceSIP"
 
 _NAMESPACES = {

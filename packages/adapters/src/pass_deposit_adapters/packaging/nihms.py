@@ -13,7 +13,7 @@ import structlog
 from pydantic import Field
 
 from pass_deposit_domain.errors import PermanentError
-from pass_deposit_domain.model import DepositFile, DepositSubmission, FileRole
+from pass_deposit_domain.model import NIHMS_PACKAGE, DepositFile, DepositSubmission, FileRole
 from pass_deposit_domain.ports import Resource, Supplement
 
 from ..config.entry import Entry
@@ -21,6 +21,8 @@ from ..config.section import AnyCase, suggest
 from .assembler import ArchiveAssembler, ArchiveOptions, Layout, package_time, read_options
 from .nihms_meta import FUNDERS, bulk_meta, funder_code, problems
 from .text import one_line
+
+__all__ = ["Options", "create"]
 
 SPECIFICATION = "nihms-native-2022-05"
 MANIFEST = "manifest.txt"
@@ -58,7 +60,7 @@ def create(entry: Entry) -> ArchiveAssembler:
         provider=partial(NihmsLayout, funders),
         carries_embargo=True,
         package_id=_package_id,
-        reference_prefix="nihms-package:",
+        reference_prefix=NIHMS_PACKAGE,
     )
 
 

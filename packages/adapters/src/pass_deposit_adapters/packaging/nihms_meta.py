@@ -91,7 +91,8 @@ def _same_person(one: Person, other: Person) -> bool:
     if not ours or not theirs or ours[-1] != theirs[-1]:
         return False
     short, long = sorted((ours[0], theirs[0]), key=len)
-    return short in (long, long[0])
+    initials = any(re.fullmatch("[A-Z]{2}", each.given or "") for each in (one, other))  # PubMed's "Quill MA"
+    return short in (long, long[0]) or (initials and short[0] == long[0])
 
 
 def _words(name: str) -> list[str]:

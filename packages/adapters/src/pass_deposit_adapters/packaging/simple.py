@@ -3,6 +3,8 @@
 from ..config.entry import Entry
 from .assembler import ArchiveAssembler, ArchiveOptions, Layout, read_options
 
+__all__ = ["Options", "create"]
+
 
 class Options(ArchiveOptions):
     """Settings of the simple format."""

@@ -1,6 +1,7 @@
 """A package that is built as it is read."""
 
 import hashlib
+import re
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,7 @@ from .media_types import SIGNATURE_BYTES, media_type
 from .options import ArchiveOptions
 
 _SMALL_CHUNK_BYTES = 64 * 1024
+_NEVER_IN_A_PATH = re.compile(r"^[A-Za-z]:|[\x00-\x1f\ud800-\udfff]")
 _UNDATED = datetime(1980, 1, 1, tzinfo=UTC)
 
 
@@ -110,7 +112,11 @@ class _Meter:
 
 def _claim(path: str, taken: set[str]) -> str:
     """A provider may be a third party's, and pass a researcher's name on unchecked."""
-    if path in taken or "\0" in path or {"", ".", ".."} & set(path.replace("\\", "/").split("/")):
+    if (
+        path in taken
+        or _NEVER_IN_A_PATH.search(path)
+        or {"", ".", ".."} & set(path.replace("\\", "/").split("/"))
+    ):
         raise PermanentError(
             f"the package format chose the entry name {path!r}, which is unsafe or used twice"
         )
