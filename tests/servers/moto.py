@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+from functools import cached_property
 from pathlib import Path
 
 import boto3
@@ -29,11 +30,31 @@ class Moto:
             "AWS_REGION": REGION,
             "AWS_DEFAULT_REGION": REGION,
             "AWS_ENDPOINT_URL": self.url,
+            "AWS_SQS_ENDPOINT_OVERRIDE": self.url,
         }
 
     def client(self, service):
         session = boto3.Session(aws_access_key_id=_KEY, aws_secret_access_key=_KEY, region_name=REGION)
         return session.client(service, endpoint_url=self.url)
+
+    def create_queue(self, name, **attributes):
+        """Returns its URL."""
+        return self._sqs.create_queue(QueueName=name, Attributes=attributes)["QueueUrl"]
+
+    def publish(self, queue, body, headers=None):
+        """As pass-core does: a JMS text message, whose properties are attributes."""
+        properties = {**(headers or {}), "JMS_SQSMessageType": "text"}
+        self._sqs.send_message(
+            QueueUrl=self._sqs.get_queue_url(QueueName=queue)["QueueUrl"],
+            MessageBody=body.decode(),
+            MessageAttributes={
+                name: {"DataType": "String", "StringValue": value} for name, value in properties.items()
+            },
+        )
+
+    @cached_property
+    def _sqs(self):
+        return self.client("sqs")
 
     def start(self):
         self._process.start()

@@ -15,7 +15,7 @@ import structlog
 from pass_deposit_domain.errors import BrokerError
 
 CAPACITY = 100
-_PAUSES = (1.0, 2.0, 4.0)
+_MOST_RELEASES = 3
 
 
 @dataclass(eq=False, slots=True, kw_only=True)
@@ -42,8 +42,9 @@ class HeldDelivery:
 class Backlog:
     """The deliveries that were fetched or released, and are not with the caller. Safe from any thread."""
 
-    def __init__(self, requeue: Callable[[bytes, Mapping[str, str]], None]) -> None:
+    def __init__(self, requeue: Callable[[bytes, Mapping[str, str]], None], first_pause: float) -> None:
         self._requeue = requeue
+        self._first_pause = first_pause
         self._changed = threading.Condition()
         self._ready: deque[HeldDelivery] = deque()
         self._resting: dict[HeldDelivery, float] = {}
@@ -63,7 +64,7 @@ class Backlog:
 
     def put_back(self, delivery: HeldDelivery) -> None:
         with self._changed:
-            self._resting[delivery] = time.monotonic() + _PAUSES[delivery.releases]
+            self._resting[delivery] = time.monotonic() + self._first_pause * 2**delivery.releases
             delivery.releases += 1
 
     def take(self, timeout: float) -> HeldDelivery | None:
@@ -76,7 +77,7 @@ class Backlog:
             if not self._changed.wait_for(lambda: self._ready, timeout):
                 return None
             delivery = self._ready.popleft()
-        if not delivery.is_ours() or (delivery.releases == len(_PAUSES) and self._moved_to_end(delivery)):
+        if not delivery.is_ours() or (delivery.releases == _MOST_RELEASES and self._moved_to_end(delivery)):
             return None
         return delivery
 

@@ -63,7 +63,7 @@ class SqsBroker:
         self._urls: dict[str, str] = {}
 
     def subscribe(self, queue: str) -> Subscription:
-        return _Subscription(self, queue, self._settings.pass_deposit_sqs_visibility_seconds)
+        return _Subscription(self, queue, self._settings)
 
     def publish(self, queue: str, body: bytes, headers: Mapping[str, str], *, key: str | None = None) -> None:
         try:
@@ -142,7 +142,8 @@ class _Delivery:
         self.subscription.settle(self.handle, None)
 
     def release(self) -> None:
-        self.subscription.settle(self.handle, min(2 ** min(self.receives - 1, 10), _LONGEST_PAUSE))
+        pause = self.subscription.first_pause * 2 ** min(self.receives - 1, 20)
+        self.subscription.settle(self.handle, math.ceil(min(pause, _LONGEST_PAUSE)))
 
     def set_aside(self, reason: str) -> None:
         self.subscription.set_aside(self, reason)
@@ -151,10 +152,11 @@ class _Delivery:
 class _Subscription:
     """Handlers only note their decisions; the receiving thread sends them, ten to a request."""
 
-    def __init__(self, broker: SqsBroker, queue: str, visibility: int) -> None:
+    def __init__(self, broker: SqsBroker, queue: str, settings: SqsSettings) -> None:
+        self.first_pause = settings.first_pause
         self._broker = broker
         self._queue = queue
-        self._visibility = visibility
+        self._visibility = settings.pass_deposit_sqs_visibility_seconds
         self._lock = threading.Lock()
         self._fetched: deque[_Delivery] = deque()
         self._hidden_at: dict[str, float] = {}

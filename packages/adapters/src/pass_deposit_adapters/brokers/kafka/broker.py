@@ -20,20 +20,21 @@ _REPORT_GRACE = 3
 
 def create(properties: Properties) -> Broker:
     given = given_properties(properties)
-    return KafkaBroker(given, properties.read(KafkaSettings).timeout)
+    return KafkaBroker(given, properties.read(KafkaSettings))
 
 
 class KafkaBroker:
-    def __init__(self, given: dict[str, str], timeout: float) -> None:
+    def __init__(self, given: dict[str, str], settings: KafkaSettings) -> None:
         self._given = given
-        self._timeout = timeout
+        self._settings = settings
+        self._timeout = settings.timeout
         self._faults = Faults(given["bootstrap.servers"])
         self._lock = threading.Lock()
         self._producer: Producer | None = None
         self._reporter: threading.Thread | None = None
 
     def subscribe(self, queue: str) -> Subscription:
-        return KafkaSubscription(self, queue, consumer_config(self._given), self._timeout)
+        return KafkaSubscription(self, queue, consumer_config(self._given), self._settings)
 
     def publish(self, queue: str, body: bytes, headers: Mapping[str, str], *, key: str | None = None) -> None:
         report: queues.SimpleQueue[KafkaError | None] = queues.SimpleQueue()

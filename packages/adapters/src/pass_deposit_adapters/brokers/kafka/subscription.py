@@ -16,6 +16,7 @@ from .. import dead_letters
 from ..backlog import Backlog, HeldDelivery
 from .faults import Faults
 from .offsets import Progress
+from .settings import KafkaSettings
 
 _COMMIT_EVERY = 0.5
 _LONGEST_POLL = 0.1
@@ -24,13 +25,13 @@ _LONGEST_POLL = 0.1
 class KafkaSubscription:
     """Only the receiving thread touches the consumer; librdkafka runs the callbacks inside its `poll`."""
 
-    def __init__(self, broker: Broker, topic: str, config: dict[str, Any], timeout: float) -> None:
+    def __init__(self, broker: Broker, topic: str, config: dict[str, Any], settings: KafkaSettings) -> None:
         self._broker = broker
         self._topic = topic
         self._config = config
-        self._timeout = timeout
+        self._timeout = settings.timeout
         self._faults = Faults(config["bootstrap.servers"])
-        self._backlog = Backlog(partial(broker.publish, topic))
+        self._backlog = Backlog(partial(broker.publish, topic), settings.first_pause)
         self._consumer: Consumer | None = None
         self._progress: dict[int, Progress] = {}
         self._committed: dict[int, int] = {}

@@ -68,7 +68,7 @@ class _Subscription:
         self._broker = broker
         self._queue = queue
         self._settings = settings
-        self._backlog = Backlog(partial(broker.publish, queue))
+        self._backlog = Backlog(partial(broker.publish, queue), settings.first_pause)
         self._connection: Connection | None = None
 
     def receive(self, timeout: float) -> Delivery | None:

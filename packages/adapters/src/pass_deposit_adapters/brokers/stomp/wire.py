@@ -12,6 +12,7 @@ import time
 from contextlib import suppress
 
 from stomp.transport import BaseTransport
+from stomp.utils import Frame, convert_frame, pack
 
 from ..messages import MAX_MESSAGE_BYTES
 from .settings import Address
@@ -52,6 +53,10 @@ class Wire(BaseTransport):  # type: ignore[misc]
             self._socket = self._tls.wrap_socket(self._socket, server_hostname=self._address.host)
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._socket, selectors.EVENT_READ)
+
+    def transmit(self, frame: Frame) -> None:
+        """stomp.py's own logs each frame, and fails to hide a password that has a space or a colon in it."""
+        self.send(pack(convert_frame(frame)))
 
     def send(self, encoded_frame: bytes) -> None:
         with self._lock:
