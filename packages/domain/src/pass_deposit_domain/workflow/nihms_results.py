@@ -39,12 +39,13 @@ def read_result_mail(services: Services, mailbox: Mailbox) -> int:
 def _store(services: Services, result: PackageResult, unrecorded: Callable[[], Sequence[Deposit]]) -> bool:
     """A second repository may have been given a package of the same name, so a decided Deposit comes last."""
     store, receipt = services.store, _receipt(result)
+    early = unrecorded()  # Read first, so that a Deposit recorded between the two searches is in one of them.
     named = list(store.find_deposits(ref=NIHMS_PACKAGE + result.package_id))
     waiting = [each for each in named if each.status not in _DECIDED]
     try:
         if not waiting and _is_repeat(services, receipt):
             return True
-        waiting = waiting or [each for each in unrecorded() if _sent_as(services, each, result.package_id)]
+        waiting = waiting or [each for each in early if _sent_as(services, each, result.package_id)]
         if waiting:
             stored = [_apply(services, each, receipt) for each in waiting]
             return all(stored)
