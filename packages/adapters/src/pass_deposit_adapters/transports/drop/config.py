@@ -27,6 +27,7 @@ Line = Annotated[str, AfterValidator(_line)]
 
 class ServerBinding(Binding):
     server_fqdn: Annotated[str, AfterValidator(_host)] = Field(description="The server's name or address.")
+    server_port: int
     username: Line = Field(min_length=1, description="The account that deposits.")
     default_directory: Line = Field(
         "", description="Where packages go; %s is the UTC date of the first attempt. It is made if missing."
@@ -37,6 +38,15 @@ class ServerBinding(Binding):
     )
     overwrite: bool = Field(True, description="Replace a file that already has the package's name.")
     timeout_ms: int = Field(60_000, gt=0, le=86_400_000, description="The longest wait for the server.")
+
+    @property
+    def account(self) -> str:
+        return f"{self.username}@{self.server_fqdn}:{self.server_port}"
+
+    @property
+    def undated_directory(self) -> str:
+        """The part of the directory that is the same every day."""
+        return re.sub(r"[^/]*%s.*", "", self.default_directory)
 
     def directory_on(self, day: date) -> str:
         return self.default_directory.replace("%s", day.isoformat())
