@@ -52,7 +52,7 @@ def after_error(
     if isinstance(error, PassingError):
         ended = rules.window_ended(submission, now, checkpoint.attempt)
         if checkpoint.phase.delivered or (rules.retry_enabled and not ended):
-            asked = error.retry_after or timedelta()
+            asked = min(error.retry_after or timedelta(), rules.window)
             wait = max(asked, rules.wait_after(checkpoint.attempt, deposit.id))
             waiting = with_checkpoint(deposit, replace(checkpoint, until=now + wait, firm=bool(asked)))
             message = f"Attempt {checkpoint.attempt} did not finish and will be repeated: {reason}"

@@ -1,8 +1,7 @@
 """The right to work on one Deposit: a lease, and the versioned writes that only its holder can make."""
 
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -27,9 +26,8 @@ class Claim:
         self.submission = submission
         self.deposit = deposit
         self.bytes_read = 0
-        self.was_owed = False
+        self._inherited = Checkpoint()
         self._owner = services.owners.new()
-        self._lock = threading.RLock()
         self._ended = False
 
     @contextmanager
@@ -54,19 +52,26 @@ class Claim:
         until = self.services.clock.now() + self.services.rules.lease
 
         def claimed(deposit: Deposit) -> Deposit:
+            if self._is_ours(deposit):
+                return deposit
             deposit = change(deposit)
-            old = checkpoint_of(deposit)
+            old = self._inherited = checkpoint_of(deposit)
             new = Checkpoint(
                 phase=old.phase, token=old.token, attempt=old.attempt + 1, owner=self._owner, until=until
             )
-            return deposit if old.owner == self._owner else with_checkpoint(deposit, new)
+            return with_checkpoint(deposit, new)
 
-        with self._lock:
-            self._apply(claimed, lambda deposit: self._is_ours(deposit) or precondition(deposit), taking=True)
+        with self._locked():
+            self._apply(claimed, lambda deposit: self._is_ours(deposit) or precondition(deposit))
+        self.services.abandoned.discard(self._inherited.owner or "")
 
     @property
     def checkpoint(self) -> Checkpoint:
         return checkpoint_of(self.deposit)
+
+    @property
+    def was_owed(self) -> bool:
+        return self._inherited.owed
 
     @property
     def token(self) -> str | None:
@@ -114,9 +119,13 @@ class Claim:
         """Change the checkpoint and renew the lease."""
         self._write(self._leased(change), patient=patient or self.committing)
 
+    def confirm(self) -> None:
+        """Unlike `check`, this asks the store."""
+        self.note(lambda same: same)
+
     def end(self, change: Callable[[Deposit], Deposit], *, url: str | None = None) -> None:
         """The last write. `change` gives up the claim."""
-        with self._lock:
+        with self._locked():
             self._write(change, patient=self.committing, url=url)
             self._ended = True
 
@@ -140,6 +149,9 @@ class Claim:
         until = self.services.clock.now() + self.services.rules.lease
         return lambda deposit: with_checkpoint(deposit, replace(change(checkpoint_of(deposit)), until=until))
 
+    def _locked(self) -> AbstractContextManager[None]:
+        return self.services.locks.hold(("claim", self._owner))
+
     def _is_ours(self, deposit: Deposit) -> bool:
         return deposit.unsent and checkpoint_of(deposit).owner == self._owner
 
@@ -150,7 +162,7 @@ class Claim:
                 return self._write(change, patient=False, url=url)
             except StoreError:
                 self.services.clock.sleep(pause)
-        with self._lock:
+        with self._locked():
             self.check()
             return self._apply(change, self._is_ours, url=url)
 
@@ -160,7 +172,6 @@ class Claim:
         precondition: Callable[[Deposit], bool],
         *,
         url: str | None = None,
-        taking: bool = False,
     ) -> None:
         try:
             result = change_deposit(
@@ -172,10 +183,6 @@ class Claim:
         self.deposit = result.after
         self._ended = not result.ok
         self.check()
-        if taking:
-            earlier = checkpoint_of(result.before)
-            self.was_owed = earlier.owed
-            self.services.abandoned.discard(earlier.owner or "")
 
 
 def release_claims(services: Services) -> None:

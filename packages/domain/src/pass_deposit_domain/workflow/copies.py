@@ -1,6 +1,6 @@
 """One RepositoryCopy for each publication and repository, although the store lets anyone make more."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 from ..errors import StoreError
@@ -10,8 +10,19 @@ from ..policies.status_mapping import copy_status
 from ..ports import Store
 
 
-def record_copy(store: Store, submission: Submission, deposit: Deposit, receipt: Receipt) -> RepositoryCopy:
-    """Reuse the copy that there is, else make one, and bring it in line with the receipt."""
+def record_copy(
+    store: Store,
+    submission: Submission,
+    deposit: Deposit,
+    receipt: Receipt,
+    *,
+    confirm: Callable[[], None] | None = None,
+) -> RepositoryCopy:
+    """Reuse the copy that there is, else make one, and bring it in line with the receipt.
+
+    A rejected copy may be newer than a receipt that says `submitted`. Only a fresh delivery reopens it, once
+    `confirm` has shown, by not raising, that nobody else has finished the Deposit meanwhile.
+    """
     copy = _find(store, submission, deposit)
     if copy is None:
         publication = submission.publication.id if submission.publication else None
@@ -22,6 +33,10 @@ def record_copy(store: Store, submission: Submission, deposit: Deposit, receipt:
             copy = _find(store, submission, deposit)
             if copy is None:
                 raise
+    if copy.status is CopyStatus.REJECTED and receipt.status is DepositStatus.SUBMITTED:
+        if confirm is None:
+            return copy
+        confirm()
     wanted = _updated(copy, receipt)
     return copy if wanted == copy else store.update_copy(copy, wanted)
 
@@ -43,27 +58,4 @@ def _updated(copy: RepositoryCopy, receipt: Receipt) -> RepositoryCopy:
         status=copy_status(receipt.status, copy.status),
         access_url=copy.access_url if keep_url else receipt.url or copy.access_url,
         external_ids=tuple(dict.fromkeys((*copy.external_ids, *fitting))),
-    )
-
-
-def remove_duplicate_copies(
-    store: Store, deposits: Sequence[Deposit], copies: Sequence[RepositoryCopy]
-) -> None:
-    """Creating a copy cannot be made conditional, so a holder that paused past its lease can add a second.
-
-    Only a copy that says nothing more than the linked one is removed.
-    """
-    linked = {each.copy_id for each in deposits}
-    for kept in (each for each in copies if each.id in linked):
-        for other in copies:
-            if other.id not in linked and _adds_nothing(other, kept):
-                store.delete_copy(other.id)
-
-
-def _adds_nothing(other: RepositoryCopy, kept: RepositoryCopy) -> bool:
-    return (
-        other.repository_id == kept.repository_id
-        and other.status in (kept.status, CopyStatus.IN_PROGRESS)
-        and other.access_url in (None, kept.access_url)
-        and set(other.external_ids) <= set(kept.external_ids)
     )

@@ -71,7 +71,10 @@ def advance_deposit(services: Services, deposit_id: str, *, hurry: bool = False)
 
 def notice_deposit(services: Services, deposit_id: str) -> list[Due]:
     """Answer a message about a Deposit without touching any repository: that is work for `advance_deposit`."""
-    deposit = services.store.deposit(deposit_id)
+    try:
+        deposit = services.store.deposit(deposit_id)
+    except NotFoundError:
+        return []  # A twin's messages outlive it.
     if deposit.unsent and services.not_before(deposit):
         return []
     submission = services.store.submission(deposit.submission_id)
@@ -101,7 +104,10 @@ def _advance_unsent(
         reason = unknown_outcome("an earlier deposit service began this deposit and recorded no result")
         handle_error(services, ResourceError(reason, submission, deposit))
     elif target is not None and target.paused:
-        change_deposit(services, submission, deposit, _paused, precondition=claimable)
+        in_time = not services.rules.window_ended(submission, services.clock.now())
+        change_deposit(
+            services, submission, deposit, lambda each: _paused(each, in_time), precondition=claimable
+        )
     else:
         claim = Claim(services, submission, deposit)
         receipt = None
@@ -114,8 +120,10 @@ def _advance_unsent(
     return None
 
 
-def _paused(deposit: Deposit) -> Deposit:
-    held = replace(checkpoint_of(deposit), owner=None, until=None, owed=True)
+def _paused(deposit: Deposit, in_time: bool) -> Deposit:
+    """A pause does not use up the time for retries, and does not bring it back either."""
+    checkpoint = checkpoint_of(deposit)
+    held = replace(checkpoint, owner=None, until=None, firm=False, owed=checkpoint.owed or in_time)
     return replace(with_checkpoint(deposit, held), message=PAUSED)
 
 
@@ -132,7 +140,13 @@ def _attempt(claim: Claim, target: Target | None) -> Receipt | None:
         reason, now = services.words(error), services.clock.now()
         claim.end(lambda deposit: after_error(deposit, error, reason, submission, services.rules, now))
     else:
-        record_delivery(claim, receipt)
+        try:
+            record_delivery(claim, receipt)
+        except LeaseLostError:
+            # If the next holder cannot ask the repository, this line is all that an operator has to go on.
+            where = receipt.url or receipt.ref or "the repository"
+            services.notice(f"it reached {where}, but is no longer ours to record", submission, claim.deposit)
+            raise
     services.emit(
         AttemptEnded(
             submission=submission.id,

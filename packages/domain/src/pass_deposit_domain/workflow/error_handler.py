@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from ..model import AggregateStatus, Deposit, DepositStatus, Submission
+from ..model import AggregateStatus, Deposit, DepositStatus, Phase, Submission
+from ..policies.custody import checkpoint_of, with_checkpoint
 from .ledger import change_deposit, change_submission
 from .services import Services
 
@@ -35,9 +36,17 @@ def handle_error(services: Services, error: Exception) -> bool:
         services,
         error.submission,
         seen,
-        lambda deposit: replace(deposit, status=DepositStatus.FAILED, message=reason),
+        lambda deposit: _failed(deposit, reason),
         # A reference that has changed means that somebody has claimed or sent it since the error arose.
         precondition=lambda deposit: (
             not (deposit.status and deposit.status.terminal) and deposit.status_ref == seen.status_ref
         ),
     ).ok
+
+
+def _failed(deposit: Deposit, reason: str) -> Deposit:
+    """A failure with no reference reads as never sent, so any doubt about that is written down with it."""
+    checkpoint = checkpoint_of(deposit)
+    if not deposit.status_ref and checkpoint.phase is not Phase.OPEN:
+        deposit = with_checkpoint(deposit, checkpoint)
+    return replace(deposit, status=DepositStatus.FAILED, message=reason)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TypedDict
 
 from ..critical import Critical, CriticalResult
+from ..errors import NotFoundError
 from ..model import (
     Deposit,
     DepositStatusChanged,
@@ -14,7 +15,7 @@ from ..model import (
 )
 from ..policies.aggregation import aggregate_status, submission_status
 from .builder import submitter_of, title_of
-from .copies import remove_duplicate_copies
+from .copy_repair import repair_copies
 from .services import Services, label
 
 
@@ -89,27 +90,48 @@ def change_submission(
 
 
 def settle(services: Services, submission: Submission, *, just_read: bool = False) -> Standing:
-    """Recompute the submission's two statuses.
+    """Repair the submission's copies, and recompute its two statuses.
 
     The submission is read before its Deposits, so a write that rests on stale Deposits conflicts with any
     that another instance made from fresher ones.
     """
+    store = services.store
+
+    def relink(deposit: Deposit, copy: RepositoryCopy) -> None:
+        change_deposit(
+            services,
+            submission,
+            deposit,
+            lambda each: replace(each, copy_id=copy.id),
+            precondition=lambda each: each.copy_id == deposit.copy_id,
+        )
+
     with services.locks.hold(("submission", submission.id)):
         standing = read_standing(services, submission)
-        if not (just_read and _recomputed(standing) == standing):
-            result = Critical(
-                locks=services.locks,
-                resource=("submission", submission.id),
-                read=lambda: read_standing(services, services.store.submission(submission.id)),
-                write=lambda before, after: replace(
-                    after, submission=services.store.update_submission(before.submission, after.submission)
-                ),
-                shows=lambda found, wanted: _same_statuses(found.submission, wanted.submission),
-            ).perform(_recomputed, seen=standing)
-            standing = result.after
-            _announce(services, result.before.submission, standing.submission, None)
-    remove_duplicate_copies(services.store, standing.deposits, standing.copies)
-    return standing
+        try:
+            repaired = repair_copies(store, standing.deposits, standing.copies, relink)
+        except NotFoundError:
+            repaired = True  # by another instance, just now
+        if repaired:
+            standing = read_standing(services, submission)
+        if _recomputed(standing) == standing:
+            current = submission if just_read else store.submission(submission.id)
+            if current.version == submission.version:
+                return standing
+            standing = read_standing(services, current)
+            if _recomputed(standing) == standing:
+                return standing
+        result = Critical(
+            locks=services.locks,
+            resource=("submission", submission.id),
+            read=lambda: read_standing(services, store.submission(submission.id)),
+            write=lambda before, after: replace(
+                after, submission=store.update_submission(before.submission, after.submission)
+            ),
+            shows=lambda found, wanted: _same_statuses(found.submission, wanted.submission),
+        ).perform(_recomputed, seen=standing)
+    _announce(services, result.before.submission, result.after.submission, None)
+    return result.after
 
 
 def _recomputed(standing: Standing) -> Standing:

@@ -7,6 +7,7 @@ from ..errors import RefusedError
 from ..model import AggregateStatus, Deposit, DepositStatus, Phase, Receipt, Submission
 from ..policies.custody import checkpoint_of, is_undecided, with_checkpoint
 from ..policies.eligibility import is_ours
+from .copies import record_copy
 from .ledger import Standing, change_deposit, change_submission, settle
 from .receipts import record_news
 from .services import Services
@@ -89,13 +90,16 @@ def resolve_deposit(
     """Record what the operator found in the repository, for a Deposit that is failed or `submitted`."""
     deposit = services.store.deposit(deposit_id)
     submission = services.store.submission(deposit.submission_id)
+    note = f"Recorded as {status} by an operator."
+    receipt = Receipt(status=status, url=url, external_ids=(url,) if url else (), message=note)
     if deposit.status is not status:
         undecided = deposit.unsent and checkpoint_of(deposit).phase is not Phase.OPEN
         if not (undecided or deposit.status in (DepositStatus.FAILED, DepositStatus.SUBMITTED)):
             raise RefusedError(f"it is {deposit.status or 'not sent yet'}, so there is nothing to decide")
         submission = _reopen_aggregate(services, submission)
-        note = f"Recorded as {status} by an operator."
-        receipt = Receipt(status=status, url=url, external_ids=(url,) if url else (), message=note)
         if not record_news(services, submission, deposit, receipt):
             raise RefusedError("it is being worked on, or changed just now; look at its status again")
+    elif url and deposit.copy_id:
+        # An order that was cut off is finished by the service, which was never told the address.
+        record_copy(services.store, submission, deposit, receipt)
     return settle(services, submission)

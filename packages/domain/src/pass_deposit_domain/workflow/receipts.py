@@ -33,7 +33,7 @@ def record_delivery(claim: Claim, receipt: Receipt) -> None:
     """First the fact of delivery, after which the Deposit cannot fail; then the copy; then the status."""
     if claim.checkpoint.phase is not _PHASES[receipt.status]:
         claim.note(lambda old: replace(old, phase=_PHASES[receipt.status]), patient=True)
-    copy = record_copy(claim.services.store, claim.submission, claim.deposit, receipt)
+    copy = record_copy(claim.services.store, claim.submission, claim.deposit, receipt, confirm=claim.confirm)
     claim.end(_sent(claim.services, receipt, copy.id), url=copy.access_url)
 
 
@@ -44,7 +44,7 @@ def record_news(services: Services, submission: Submission, deposit: Deposit, re
     """
 
     def unchanged(found: Deposit) -> bool:
-        same = (found.status, found.status_ref) == (deposit.status, deposit.status_ref)
+        same = replace(found, version=deposit.version, message=deposit.message) == deposit
         return same and not services.is_held(found)
 
     if deposit.status is DepositStatus.SUBMITTED or (

@@ -26,7 +26,7 @@ class Services:
     events: EventSink
     rules: Rules = field(default_factory=Rules)
     redact: Callable[[str], str] = str
-    locks: ResourceLocks = field(default_factory=ResourceLocks, init=False)
+    locks: ResourceLocks = field(default_factory=ResourceLocks)
     releases: dict[str, Callable[[], None]] = field(default_factory=dict, init=False)
     """How to give up each claim that this process holds, by owner."""
     abandoned: set[str] = field(default_factory=set, init=False)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
+from ..critical import CriticalResult
 from ..errors import PermanentError, StoreError
 from ..model import AggregateStatus, Checkpoint, Deposit, Repository, Submission, SubmissionStatus
 from ..policies.aggregation import leading_deposits
-from ..policies.eligibility import deposit_targets, is_eligible
+from ..policies.eligibility import deposit_targets, is_eligible, is_ours
 from .builder import build_submission
 from .error_handler import ResourceError, handle_error
 from .ledger import change_submission, settle
@@ -55,6 +56,16 @@ def advance(services: Services, submission: Submission, *, ordered: bool = False
     return [Due(each.id, submission.id, label(submission, each)) for each in deposits if each.unsent]
 
 
+def catch_up(services: Services, submission: Submission) -> None:
+    """Bring the statuses of an old submission up to date, starting nothing."""
+    if not is_ours(submission):
+        return
+    standing = settle(services, submission, just_read=True)
+    was_reset = standing.submission.aggregate is AggregateStatus.NOT_STARTED and standing.deposits
+    if was_reset and not _lacking(submission, standing.deposits):
+        settle(services, _mark_started(services, standing.submission).after)
+
+
 def why_it_cannot_start(services: Services, submission: Submission) -> str | None:
     if not submission.repositories:
         return "the submission names no repository"
@@ -71,14 +82,7 @@ def _start(services: Services, submission: Submission, deposits: Sequence[Deposi
         raise ResourceError(reason, submission)
     started = None
     if submission.aggregate is AggregateStatus.NOT_STARTED:
-        started = change_submission(
-            services,
-            submission,
-            lambda each: replace(
-                each, aggregate=AggregateStatus.IN_PROGRESS, status=each.status or SubmissionStatus.SUBMITTED
-            ),
-            precondition=lambda each: each.aggregate is AggregateStatus.NOT_STARTED,
-        )
+        started = _mark_started(services, submission)
         submission = started.after
     if started is None or not started.ok:
         deposits = _let_the_starter_finish(services, submission)
@@ -88,6 +92,17 @@ def _start(services: Services, submission: Submission, deposits: Sequence[Deposi
     if deposits or not created:
         return settle(services, submission).deposits
     return created
+
+
+def _mark_started(services: Services, submission: Submission) -> CriticalResult[Submission]:
+    return change_submission(
+        services,
+        submission,
+        lambda each: replace(
+            each, aggregate=AggregateStatus.IN_PROGRESS, status=each.status or SubmissionStatus.SUBMITTED
+        ),
+        precondition=lambda each: each.aggregate is AggregateStatus.NOT_STARTED,
+    )
 
 
 def _lacking(submission: Submission, deposits: Sequence[Deposit]) -> list[Repository]:

@@ -4,21 +4,27 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 
 from ..errors import StoreError
-from ..model import Deposit, DepositStatus, Submission
+from ..model import AggregateStatus, Deposit, DepositStatus, Submission
 from .deposits import can_be_asked
 from .services import Services
-from .submissions import Due, advance
+from .submissions import Due, advance, catch_up
+
+_OPEN = (AggregateStatus.NOT_STARTED, AggregateStatus.IN_PROGRESS, AggregateStatus.FAILED)
 
 
 def sweep(services: Services, dispatch: Callable[[Due], None], *, thorough: bool = False) -> int:
     """Advance the window's submissions and dispatch every Deposit that is due. Returns the number of errors.
 
-    `thorough` also looks at the window's finished submissions, for what a crash may have left beside them.
+    `thorough` also looks for what a crash may have left behind: at the finished submissions of the last two
+    windows, and at every older one whose aggregate is still open. It starts nothing outside the window.
+
+    One submission that breaks a search must not stop every retry, so that is counted as an error too.
     """
+    store, window = services.store, services.rules.window
+    since = services.clock.now() - window
     dispatched: set[str] = set()
+    visited: set[str] = set()
     errors = 0
-    since = services.clock.now() - services.rules.window
-    submissions = services.store.find_submissions(since=since, unfinished=not thorough)
 
     def dispatch_once(work: Iterable[Due]) -> None:
         for due in work:
@@ -26,18 +32,35 @@ def sweep(services: Services, dispatch: Callable[[Due], None], *, thorough: bool
                 dispatched.add(due.deposit_id)
                 dispatch(due)
 
-    for submission in submissions:
-        work = _advance(services, submission)
-        errors += work is None
-        dispatch_once(work or ())
-    unfinished = services.store.find_deposits(statuses=(None, DepositStatus.RETRY, DepositStatus.SUBMITTED))
+    def visit(
+        search: Callable[[], Iterable[Submission]], step: Callable[[Services, Submission], list[Due] | None]
+    ) -> None:
+        nonlocal errors
+        try:
+            for submission in search():
+                if submission.id not in visited:
+                    visited.add(submission.id)
+                    work = _try(services, submission, step)
+                    errors += work is None
+                    dispatch_once(work or ())
+        except StoreError as error:
+            services.notice(f"the search for submissions broke off: {error}")
+            errors += 1
+
+    visit(lambda: store.find_submissions(since=since, unfinished=not thorough), advance)
+    unfinished = store.find_deposits(statuses=(None, DepositStatus.RETRY, DepositStatus.SUBMITTED))
     dispatch_once(as_work(services, (each for each in unfinished if _is_due(services, each))))
+    if thorough:
+        visit(lambda: store.find_submissions(since=since - window), catch_up)
+        visit(lambda: store.find_submissions(aggregates=_OPEN), catch_up)
     return errors
 
 
-def _advance(services: Services, submission: Submission) -> list[Due] | None:
+def _try(
+    services: Services, submission: Submission, step: Callable[[Services, Submission], list[Due] | None]
+) -> list[Due] | None:
     try:
-        return advance(services, submission)
+        return step(services, submission) or []
     except StoreError as error:
         services.notice(f"left for the next sweep: {error}", submission)
     except Exception as error:
