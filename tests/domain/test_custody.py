@@ -298,3 +298,32 @@ def test_two_submissions_of_one_publication_share_a_copy(world):
 def test_submission_without_a_publication_still_completes(world):
     world.run("a", publication=None)
     assert world.statuses == ("accepted", "complete")
+
+
+def test_new_delivery_reopens_the_rejected_copy_of_an_earlier_one(world):
+    world.add(copy("pmc", "rejected"))
+    world.run("pmc")
+    assert [each.status for each in world.copies] == ["in-progress"]
+
+
+def test_delivered_deposit_waits_for_its_receipt_while_the_repository_is_down(world):
+    world.store.before("create_copy", raising(Crash()))
+    world.crash(world.run, "a")
+    world.a.send = raising(PassingError("down"))
+    world.later(days=20)
+    assert world.deposit().status == "retry"
+    del world.a.send
+    world.later()
+    assert (len(world.a.held), world.copy().access_url) == (1, ACCEPTED.url)
+
+
+def test_holder_stops_reading_files_once_a_renewal_finds_the_lease_lost(world):
+    def taken_over(_):
+        world.edit(
+            world.deposit(), status_ref=Checkpoint(owner="other", until=START + timedelta(days=1)).encode()
+        )
+        world.clock.run(world.rules.lease)
+
+    world.a.before, world.content.faults = [taken_over], [Crash()]
+    world.run("a")
+    assert (world.a.held, checkpoint(world).owner, len(world.content.faults)) == ([], "other", 1)
