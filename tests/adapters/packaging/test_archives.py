@@ -9,6 +9,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
+from isal import isal_zlib
 
 from pass_deposit_adapters.packaging.compression import Deflate
 from pass_deposit_domain.model.limits import MAX_FILES
@@ -40,11 +41,12 @@ def test_text_shrinks_even_behind_noise_and_noise_hardly_grows():
 
 def test_compressors_at_different_addresses_give_the_same_bytes():
     """ISA-L's output can depend on where its state lies in memory."""
-    data, ballast, outputs = b"abcd" * 3 + TEXT[:2000] + b"abcd" * 50, [], set()
-    for size in range(1000):
-        ballast.append(bytearray(1000 + 16 * size))
-        outputs.add(deflated(data))
-    assert len(outputs) == 1
+    samples = [NOISE[n * 2000 : (n + 1) * 2000] * 2 for n in range(100)]
+    ballast, outputs = [], set()
+    for _ in range(300):
+        ballast.append(isal_zlib.compressobj())
+        outputs.update(map(deflated, samples))
+    assert len(outputs) == len(samples)
 
 
 def test_java_and_unzip_read_a_member_that_is_compressed_only_in_parts(java_reads, tmp_path):

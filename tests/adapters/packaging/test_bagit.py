@@ -96,6 +96,12 @@ def test_a_bare_template_name_is_looked_up_on_the_classpath_as_java_does(locatio
     assert members["bag-info.txt"].startswith(b"A: ours\n")
 
 
+def test_a_file_named_like_the_built_in_template_is_not_passed_over(tmp_path, monkeypatch):
+    (tmp_path / "bag-info.hbm").write_text("A: ours")
+    monkeypatch.chdir(tmp_path)
+    assert info({"baginfo-template-resource": "bag-info.hbm"}) == ["A: ours", OXUM]
+
+
 @pytest.mark.parametrize("separator", ["\n", "\r", "\x85", "\u2028", "\x1e"])
 def test_a_researchers_text_cannot_start_a_tag(separator):
     first, *_, last = info(title=f"{{{{submissionUri}}}}{separator}Payload-Oxum: 1.1")

@@ -107,7 +107,7 @@ def _template(entry: Entry, location: str) -> str:
     folders = filter(None, (entry.properties.get("PASS_DEPOSIT_CLASSPATH") or "").split(":"))
     if "://" not in name and any(Path(folder, name).is_file() for folder in folders):
         location = f"classpath:{name}"
-    elif name.lower() == _BUILT_IN_NAME:
+    elif name.lower() == _BUILT_IN_NAME and not Path(location).is_file():
         return BUILT_IN
     path = "assembler.options.baginfo-template-resource"
     try:
