@@ -1,4 +1,4 @@
-"""Two independent servers of Kafka's protocol. Apache Kafka itself is not to be had as a package."""
+"""Tansu, which speaks Kafka's protocol. Apache Kafka itself is not to be had as a package."""
 
 import importlib.util
 import logging
@@ -14,15 +14,18 @@ from tests.support.needs import missing
 from .process import ServerProcess, free_port
 
 
-class _Kafka:
-    address: str
-    session_ms: int
+class Tansu:
+    """It keeps everything in memory: after `stop` and `start` it is empty, on the same port."""
+
+    def __init__(self):
+        self.port = free_port()
+        self.address = f"127.0.0.1:{self.port}"
 
     def environment(self):
-        """With short sessions, so that a group forms and re-forms in seconds: both servers wait part of one."""
+        """With short sessions, because Tansu takes half of one to form a group."""
         return {
             "PASS_DEPOSIT_KAFKA_BOOTSTRAP_SERVERS": self.address,
-            "PASS_DEPOSIT_KAFKA_SESSION_TIMEOUT_MS": str(self.session_ms),
+            "PASS_DEPOSIT_KAFKA_SESSION_TIMEOUT_MS": "2000",
             "PASS_DEPOSIT_KAFKA_HEARTBEAT_INTERVAL_MS": "200",
             "PASS_DEPOSIT_KAFKA_RECONNECT_BACKOFF_MAX_MS": "500",
         }
@@ -49,16 +52,6 @@ class _Kafka:
             return consumer.committed([TopicPartition(topic, partition)], timeout=30)[0].offset
         finally:
             consumer.close()
-
-
-class Tansu(_Kafka):
-    """It keeps everything in memory: after `stop` and `start` it is empty, on the same port."""
-
-    session_ms = 2000
-
-    def __init__(self):
-        self.port = free_port()
-        self.address = f"127.0.0.1:{self.port}"
 
     def create_queue(self, name, partitions=1):
         """A client that is already waiting for the topic may make it first."""
@@ -96,22 +89,3 @@ class Tansu(_Kafka):
     def __exit__(self, *_):
         self.stop()
         self._folder.cleanup()
-
-
-class MockKafka(_Kafka):
-    """librdkafka's mock cluster, which other processes can reach too. Topics appear on use, with 4 partitions."""
-
-    session_ms = 6000
-    """It waits 3 s before a group's first assignment, and a shorter session would end meanwhile."""
-
-    def create_queue(self, name):
-        self._host.list_topics(name, timeout=30)
-
-    def __enter__(self):
-        self._host = Producer({"test.mock.num.brokers": 1, "logger": logging.getLogger("librdkafka")})
-        (broker,) = self._host.list_topics(timeout=30).brokers.values()
-        self.address = f"{broker.host}:{broker.port}"
-        return self
-
-    def __exit__(self, *_):
-        del self._host

@@ -12,7 +12,7 @@ from pass_deposit_adapters.brokers.messages import Subject, compose
 from pass_deposit_adapters.config.errors import ConfigError
 from pass_deposit_adapters.config.properties import Properties
 from pass_deposit_domain.errors import BrokerError
-from tests.servers.kafka import MockKafka, Tansu
+from tests.servers.kafka import Tansu
 from tests.servers.process import free_port, wait_until
 
 from .contract import ServerContract
@@ -30,7 +30,8 @@ def rig(tansu, request):
     environment = {**tansu.environment(), "PASS_DEPOSIT_KAFKA_GROUP_ID": request.node.name}
     with Rig(kafka.create, tansu, environment) as rig:
         rig.make_queue(rig.queue)
-        rig.committed = lambda: tansu.committed(rig.queue, group=request.node.name)
+        rig.group = request.node.name
+        rig.committed = lambda: tansu.committed(rig.queue, group=rig.group)
         yield rig
 
 
@@ -79,32 +80,34 @@ def test_idling_keeps_the_place_in_the_group_and_loses_no_message(rig):
     assert rig.committed() == CAPACITY + 20
 
 
-def test_a_second_instance_takes_over_half_the_partitions_with_their_unfinished_messages():
-    with MockKafka() as server, Rig(kafka.create, server, server.environment()) as rig:
-        for partition in range(4):
-            for state in ("done", "open"):
-                server.publish(
-                    rig.queue, *compose(Subject.SUBMISSION, f"{state}{partition}"), partition=partition
-                )
-        first, second = rig.subscribe(), rig.subscribe()
-        held = take_all(first, [f"{state}{n}" for state in ("done", "open") for n in range(4)])
-        for partition in range(4):
-            held.pop(f"done{partition}").ack()
-        wait_until(
-            lambda: first.idle() or all(server.committed(rig.queue, partition=n) == 1 for n in range(4))
-        )
+def test_a_second_instance_takes_over_half_the_partitions_with_their_unfinished_messages(rig):
+    rig.server.create_queue(topic := f"{rig.queue}-shared", partitions=4)
+    for partition in range(4):
+        for state in ("done", "open"):
+            rig.server.publish(
+                topic, *compose(Subject.SUBMISSION, f"{state}{partition}"), partition=partition
+            )
 
-        # A group may need several rounds to settle, and each round delivers the open messages again.
-        arrivals, owners = deliveries(first, second), {}
-        while len(owners) < 4 or list(owners.values()).count(second) != 2:
-            owner, delivery = next(arrivals)
-            assert id_of(delivery) in held
-            owners[id_of(delivery)] = owner
+    def committed():
+        return [rig.server.committed(topic, group=rig.group, partition=n) for n in range(4)]
 
-        for stale in held.values():
-            stale.ack()
-        first.close()
-        assert [server.committed(rig.queue, partition=n) for n in range(4)] == [1] * 4
+    first, second = rig.subscribe(topic), rig.subscribe(topic)
+    held = take_all(first, [f"{state}{n}" for state in ("done", "open") for n in range(4)])
+    for partition in range(4):
+        held.pop(f"done{partition}").ack()
+    wait_until(lambda: first.idle() or committed() == [1] * 4)
+
+    # A group may need several rounds to settle, and each round delivers the open messages again.
+    arrivals, owners = deliveries(first, second), {}
+    while len(owners) < 4 or list(owners.values()).count(second) != 2:
+        owner, delivery = next(arrivals)
+        assert id_of(delivery) in held
+        owners[id_of(delivery)] = owner
+
+    for stale in held.values():
+        stale.ack()
+    first.close()
+    assert committed() == [1] * 4
 
 
 def test_a_message_with_no_value_or_odd_headers_is_still_delivered(rig):

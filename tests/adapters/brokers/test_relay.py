@@ -10,17 +10,10 @@ from pass_deposit_adapters.brokers.messages import MAX_MESSAGE_BYTES
 from pass_deposit_adapters.brokers.relay import relay
 from tests.servers.activemq import ActiveMQ
 from tests.servers.kafka import Tansu
-from tests.servers.moto import Moto
 from tests.servers.process import wait_until
 from tests.support.needs import shared
 
 from .rig import Rig, id_of, numbers, take, take_all
-
-
-@pytest.fixture(scope="module")
-def moto():
-    with Moto() as server:
-        yield server
 
 
 @pytest.fixture

@@ -8,16 +8,9 @@ from pass_deposit_adapters.brokers import sqs
 from pass_deposit_adapters.config.errors import ConfigError
 from pass_deposit_adapters.config.properties import Properties
 from pass_deposit_domain.errors import BrokerError
-from tests.servers.moto import Moto
 
 from .contract import ServerContract
 from .rig import Rig, id_of, take
-
-
-@pytest.fixture(scope="module")
-def moto():
-    with Moto() as server:
-        yield server
 
 
 @pytest.fixture
