@@ -13,12 +13,12 @@ class Proxy:
     While `cut_after` is set, a connection is dropped once its client has sent that many bytes.
     """
 
-    def __init__(self, to_port, *, round_trip=0):
-        self.to_port, self.round_trip, self.cut_after = to_port, round_trip, None
+    def __init__(self, to_port, *, port=0, round_trip=0):
+        self.to_port, self.port, self.round_trip, self.cut_after = to_port, port, round_trip, None
         self._sockets = set()
 
     def __enter__(self):
-        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._listener = socket.create_server(("127.0.0.1", self.port))
         self.port = self._listener.getsockname()[1]
         _spawn(self._accept)
         return self

@@ -51,6 +51,11 @@ class DiskHarness(DropHarness):
         self.folder.mkdir(parents=True, exist_ok=True)
         (self.folder / package.metadata.name).write_bytes(data)
 
+    @contextmanager
+    def full_disk(self, package, attempt):
+        self.temporary(package, attempt).symlink_to("/dev/full")
+        yield
+
     def temporary(self, package, attempt):
         self.folder.mkdir(parents=True, exist_ok=True)
         return self.folder / f"{self.temporary_prefix}{package.metadata.name}.{attempt.nonce}.part"
@@ -201,10 +206,12 @@ class DiskContract(DropContract):
 
     def test_a_full_disk_is_a_passing_error_and_leaves_nothing(self, harness):
         package, attempt = harness.package(*unique_sample([("a.pdf", bytes(3_000_000))])), MemoryAttempt()
-        with leaves_nothing_unfinished(harness):
-            harness.temporary(package, attempt).symlink_to("/dev/full")
-            with pytest.raises(PassingError, match=package.metadata.name):
-                harness.transport().send(package, attempt)
+        with (
+            leaves_nothing_unfinished(harness),
+            harness.full_disk(package, attempt),
+            pytest.raises(PassingError, match=f"writing {package.metadata.name}"),
+        ):
+            harness.transport().send(package, attempt)
         assert (harness.held(package), attempt.committing) == ([], False)
         self.finish(harness, package, attempt)
 

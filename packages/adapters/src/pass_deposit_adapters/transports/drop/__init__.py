@@ -1,6 +1,6 @@
 """Dropping a package into a folder exactly once: what the filesystem, S3, SFTP and FTP transports share."""
 
-from .config import Line, ServerBinding
+from .config import Line, ServerBinding, require_line
 from .folder import Folder, Name, RefusalError, Site, Write, one_line
 from .transport import DropTransport
 
@@ -14,4 +14,5 @@ __all__ = [
     "Site",
     "Write",
     "one_line",
+    "require_line",
 ]

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field
 from ...config.entry import Binding
 
 
-def _line(value: str) -> str:
+def require_line(value: str) -> str:
     if re.search(r"[\x00-\x1f\x7f\ud800-\udfff]", value):
         raise ValueError("must be one line, with no control characters")
     return value
@@ -22,7 +22,7 @@ def _host(value: str) -> str:
     return host
 
 
-Line = Annotated[str, AfterValidator(_line)]
+Line = Annotated[str, AfterValidator(require_line)]
 
 
 class ServerBinding(Binding):

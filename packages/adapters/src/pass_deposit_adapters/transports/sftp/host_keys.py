@@ -15,11 +15,10 @@ from pass_deposit_domain.errors import PassingError
 
 _FINGERPRINT = re.compile(r"SHA256:[A-Za-z0-9+/]{43}")
 _USUAL_TYPES = ("ssh-ed25519", "ecdsa-sha2-nistp256", "ecdsa-sha2-nistp384", "rsa-sha2-512", "ssh-rsa")
-KnownHosts = asyncssh.SSHKnownHosts | tuple[list[asyncssh.SSHKey], list[str], list[str]]
 
 
 class HostKeys(Protocol):
-    def known(self) -> KnownHosts:
+    def known(self) -> asyncssh.SSHKnownHosts:
         """The trusted keys. A server that has several is asked for one of these types."""
 
     def accepts(self, key: asyncssh.SSHKey) -> bool:
@@ -30,9 +29,9 @@ class HostKeys(Protocol):
         """What to do if the server's key has really changed."""
 
 
-def key_types(known: KnownHosts, host: str, port: int) -> list[str] | tuple[()]:
+def key_types(known: asyncssh.SSHKnownHosts, host: str, port: int) -> list[str] | tuple[()]:
     """The trusted types first. Asked for those alone, a server with a new type would hang up without a word."""
-    keys, authorities, *_ = asyncssh.match_known_hosts(known, host, "", None if port == 22 else port)
+    keys, authorities, *_ = known.match(host, "", None if port == 22 else port)
     trusted = [each.decode() for key in keys for each in key.sig_algorithms]
     return list(dict.fromkeys([*trusted, *_USUAL_TYPES])) if keys and not authorities else ()
 
@@ -48,8 +47,8 @@ class GivenKeys:
         if not texts:
             raise ValueError("no key")
 
-    def known(self) -> KnownHosts:
-        return self._keys, [], []
+    def known(self) -> asyncssh.SSHKnownHosts:
+        return _trusting(self._keys)
 
     def accepts(self, key: asyncssh.SSHKey) -> bool:
         return key.get_fingerprint() in self._fingerprints
@@ -65,7 +64,7 @@ class KnownHostsFile:
     def mend(self) -> str:
         return f"add it to {self.path}"
 
-    def known(self) -> KnownHosts:
+    def known(self) -> asyncssh.SSHKnownHosts:
         try:
             return asyncssh.read_known_hosts(str(self.path))
         except (OSError, ValueError) as error:
@@ -84,14 +83,14 @@ class FirstKey:
         self._label = host if port == 22 else f"[{host}]:{port}"
         self.mend = f"remove the line for {self._label} from {path}"
 
-    def known(self) -> KnownHosts:
+    def known(self) -> asyncssh.SSHKnownHosts:
         try:
             with suppress(FileNotFoundError), self._path.open() as file:
                 fcntl.flock(file, fcntl.LOCK_SH)
-                return self._recorded(file.read()), [], []
+                return _trusting(self._recorded(file.read()))
         except (OSError, ValueError) as error:
             raise self._unusable(error) from None
-        return [], [], []
+        return _trusting([])
 
     def accepts(self, key: asyncssh.SSHKey) -> bool:
         try:
@@ -125,3 +124,7 @@ class FirstKey:
         return PassingError(
             f'the host key cannot be kept in {self._path} ({reason}); mend that, or set "host-key"'
         )
+
+
+def _trusting(keys: list[asyncssh.SSHKey]) -> asyncssh.SSHKnownHosts:
+    return asyncssh.import_known_hosts("".join(f"* {key.export_public_key().decode()}" for key in keys))

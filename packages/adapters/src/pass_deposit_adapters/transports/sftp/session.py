@@ -14,7 +14,7 @@ from pass_deposit_domain.errors import PassingError
 
 from ..drop import RefusalError, one_line
 from .config import Config
-from .host_keys import HostKeys, KnownHosts, key_types
+from .host_keys import HostKeys, key_types
 
 T = TypeVar("T")
 
@@ -75,7 +75,7 @@ class Session:
             self._broken = True
             raise PassingError(f"{step}: {self._explain(error)}") from None
 
-    async def log_in(self, known: KnownHosts, key: asyncssh.SSHKey | None) -> None:
+    async def log_in(self, known: asyncssh.SSHKnownHosts, key: asyncssh.SSHKey | None) -> None:
         config = self._config
         connection = await asyncssh.connect(
             config.server_fqdn,
