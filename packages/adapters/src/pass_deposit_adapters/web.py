@@ -33,6 +33,10 @@ class NoReplyError(PassingError):
         self.never_sent = never_sent
 
 
+class LongReplyError(NoReplyError):
+    """The reply is over the limit, and was not read to its end."""
+
+
 @dataclass(frozen=True, slots=True)
 class Reply:
     step: str
@@ -114,7 +118,7 @@ class Web:
             for chunk in self.chunks(response, step=step):
                 body += chunk
                 if len(body) > limit:
-                    raise NoReplyError(f"{step}: the reply is over {limit} bytes", never_sent=False)
+                    raise LongReplyError(f"{step}: the reply is over {limit} bytes", never_sent=False)
                 if time.monotonic() > deadline:
                     raise NoReplyError(f"{step}: the reply took too long", never_sent=False)
             return Reply(step, response.status_code, response.headers, bytes(body), response.url)
@@ -185,6 +189,9 @@ def _translated(step: str) -> Iterator[None]:
         raise NoReplyError(f"{step}: cannot connect to the server ({reason})", never_sent=True) from None
     except (httpx.InvalidURL, httpx.UnsupportedProtocol):
         raise NoReplyError(f"{step}: the server's address is not a usable URL", never_sent=False) from None
+    except UnicodeError:
+        # httpx decodes the host of a redirect even if it is not to follow it, and lets idna's error out.
+        raise NoReplyError(f"{step}: the server redirects to no valid address", never_sent=False) from None
     except httpx.TimeoutException:
         raise NoReplyError(f"{step}: the server did not answer in time", never_sent=False) from None
     except httpx.HTTPError as error:

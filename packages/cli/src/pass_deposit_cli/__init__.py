@@ -1,0 +1,5 @@
+"""The `pass-deposit` command."""
+
+from .app import main
+
+__all__ = ["main"]

@@ -33,12 +33,20 @@ def parse_json(text: str, source: str) -> Any:
         raise ConfigError(f"{source}: is empty; it must hold a JSON object")
     try:
         # DOS editors end a file with Ctrl-Z. A number keeps its spelling: issue 1.10 is not issue 1.1.
-        return json.loads(text.rstrip("\x1a"), object_pairs_hook=without_repeats, parse_float=str)
+        document = json.loads(text.rstrip("\x1a"), object_pairs_hook=without_repeats, parse_float=str)
+        json.dumps(document, ensure_ascii=False).encode()
+    except UnicodeEncodeError as error:
+        half = ascii(error.object[error.start])
+        near = error.object[max(error.start - 40, 0) : error.start].rpartition('": ')[0].rpartition('"')[2]
+        raise ConfigError(
+            f"{source}: {near or 'a value'}: {half} is half of a character; remove it"
+        ) from None
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise ConfigError(f"{source}: {place}: not valid JSON; {_mend(text, error)}") from None
     except (RecursionError, ValueError):
         raise ConfigError(f"{source}: is nested too deeply, or holds a number that is too long") from None
+    return document
 
 
 def _mend(text: str, error: json.JSONDecodeError) -> str:

@@ -1,11 +1,10 @@
 """Reading a small file from wherever Spring would: `classpath:`, `file:`, `http(s):`, `s3:` or a plain path."""
 
 import re
-from importlib import resources
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote
 
+from .aws import aws_client
 from .documents import MAX_DOCUMENT_BYTES, decode_text
 from .errors import ConfigError
 from .properties import Properties
@@ -36,12 +35,17 @@ def shown(location: str, properties: Properties) -> str:
 
 def _read(location: str, properties: Properties) -> bytes:
     if prefix := _CLASSPATH.match(location):
-        return _from_classpath(location[prefix.end() :], properties)
+        found = on_classpath(location[prefix.end() :], properties)
+        if found is None:
+            raise FileNotFoundError("it is in no folder of PASS_DEPOSIT_CLASSPATH")
+        location = str(found)
     scheme = location.partition(":")[0].lower()
     if scheme in ("http", "https", "s3"):
         import smart_open
 
-        options = {"client": _s3_client(properties)} if scheme == "s3" else {"timeout": _TIMEOUT_SECONDS}
+        options = (
+            {"client": aws_client("s3", properties)} if scheme == "s3" else {"timeout": _TIMEOUT_SECONDS}
+        )
         uri = scheme + location[len(scheme) :]
         with smart_open.open(uri, "rb", compression="disable", transport_params=options) as remote:
             return bytes(remote.read(MAX_DOCUMENT_BYTES + 1))
@@ -53,30 +57,6 @@ def _read(location: str, properties: Properties) -> bytes:
         return local.read(MAX_DOCUMENT_BYTES + 1)
 
 
-def _from_classpath(name: str, properties: Properties) -> bytes:
-    """The folders in `PASS_DEPOSIT_CLASSPATH` come first, then the files that ship with the package."""
-    for folder in filter(None, (properties.get("PASS_DEPOSIT_CLASSPATH") or "").split(":")):
-        if (Path(folder) / name).is_file():
-            return _read(str(Path(folder).absolute() / name), properties)
-    bundled = resources.files(__package__) / "classpath" / name
-    if not bundled.is_file():
-        raise FileNotFoundError("it is neither built in nor in a folder of PASS_DEPOSIT_CLASSPATH")
-    return bundled.read_bytes()
-
-
-def _s3_client(properties: Properties) -> Any:
-    import boto3
-    from botocore.config import Config
-
-    endpoint = properties.get("spring.cloud.aws.s3.endpoint") or properties.get("spring.cloud.aws.endpoint")
-    region = properties.get("spring.cloud.aws.region.static") or properties.get("AWS_REGION")
-    return boto3.client(
-        "s3",
-        endpoint_url=endpoint or None,
-        region_name=region or None,
-        aws_access_key_id=properties.get("spring.cloud.aws.credentials.access-key"),
-        aws_secret_access_key=properties.get("spring.cloud.aws.credentials.secret-key"),
-        config=Config(
-            connect_timeout=_TIMEOUT_SECONDS, read_timeout=_TIMEOUT_SECONDS, retries={"max_attempts": 2}
-        ),
-    )
+def on_classpath(name: str, properties: Properties) -> Path | None:
+    folders = filter(None, (properties.get("PASS_DEPOSIT_CLASSPATH") or "").split(":"))
+    return next((path for each in folders if (path := Path(each).absolute() / name).is_file()), None)

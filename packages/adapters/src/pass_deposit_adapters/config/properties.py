@@ -71,6 +71,7 @@ class Properties:
         }
         self._relaxed = {_squeeze(name): value for name, value in self.variables.items()}
         self._secrets: tuple[str, ...] = ()
+        self._asked: set[str] = set()
 
     @property
     def home(self) -> Path:
@@ -95,6 +96,10 @@ class Properties:
         """Fill in `${name}` and `${name:fallback}`. A backslash before `${` keeps it as it is."""
         return self._fill(text, ())
 
+    def was_asked(self, name: str) -> bool:
+        """Whether a setting or a placeholder has looked this variable up."""
+        return _squeeze(name) in self._asked
+
     def remember(self, secrets: Iterable[str]) -> None:
         known = {*self._secrets, *(each for each in secrets if len(each) >= _SHORTEST_SECRET)}
         self._secrets = tuple(sorted(known, key=len, reverse=True))
@@ -105,6 +110,7 @@ class Properties:
         return re.sub(r"(?<=://)[^/\s@]{1,200}@", "***@", text)
 
     def _lookup(self, name: str) -> str | None:
+        self._asked.add(_squeeze(name))
         for spelling in (variable_name(name), name):
             if spelling in self.variables:
                 return self.variables[spelling]
@@ -132,6 +138,8 @@ class Properties:
         name = self._fill(name, trail)
         if name in trail:
             raise ConfigError(f"${{{name}}} refers to itself")
+        if variable_name(name) == "PASS_DEPOSIT_HOME" and fallback is None and not trail:
+            return str(self.home)
         value = self._lookup(name)
         if value is not None:
             return self._fill_leniently(value, (*trail, name))

@@ -18,7 +18,7 @@ from ..config.errors import ConfigError
 from ..spool import CHUNK_BYTES
 from ..web import NoReplyError, Reply, Web, excerpt
 from .places import Place
-from .remote import RemoteSettings, connection_broke, unfollowed
+from .remote import RemoteSettings, connection_broke
 
 _MOST_REDIRECTS = 5
 _RDF = re.compile(r"ldp#(?:RDFSource|\w*Container)>")
@@ -111,7 +111,7 @@ class PassContent:
 
     def _get(self, stack: ExitStack, url: str, step: str, headers: Mapping[str, str]) -> httpx.Response:
         def send() -> httpx.Response:
-            return stack.enter_context(unfollowed(self._web, "GET", url, step=step, headers=headers))
+            return stack.enter_context(self._web.stream("GET", url, step=step, headers=headers, follow=False))
 
         try:
             return send()

@@ -1,8 +1,6 @@
 """What the stores that are reached over HTTP share: one exchange, with every fault a `StoreError`."""
 
-import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import httpx
@@ -11,10 +9,7 @@ from pydantic import Field
 from pass_deposit_domain.errors import PassingError, StoreError
 
 from ..config.properties import Settings
-from ..web import MAX_REPLY_BYTES, NoReplyError, Reply, Web
-
-_SLOWEST_REPLY = 5
-"""A reply that trickles in is given up after this many timeouts."""
+from ..web import LongReplyError, NoReplyError, Reply, Web
 
 
 class RemoteSettings(Settings):
@@ -35,7 +30,6 @@ class Remote:
 
     def __init__(self, *, timeout: float, user_agent: str, headers: Mapping[str, str]) -> None:
         self._web = Web(timeout=timeout, user_agent=user_agent)
-        self._timeout = timeout
         self._headers = dict(headers)
 
     def read(self, method: str, url: str, *, step: str, **arguments: Any) -> Reply:
@@ -60,30 +54,10 @@ class Remote:
         self, method: str, url: str, *, step: str, headers: Mapping[str, str] | None = None, **arguments: Any
     ) -> Reply:
         headers = {**self._headers, **(headers or {})}
-        with unfollowed(self._web, method, url, step=step, headers=headers, **arguments) as response:
-            deadline = time.monotonic() + self._timeout * _SLOWEST_REPLY
-            body = bytearray()
-            for chunk in self._web.chunks(response, step=step):
-                body += chunk
-                if len(body) > MAX_REPLY_BYTES:
-                    raise TooLargeError(f"{step}: the reply is over {MAX_REPLY_BYTES} bytes")
-                if time.monotonic() > deadline:
-                    raise StoreError(f"{step}: the reply took too long")
-            return Reply(step, response.status_code, response.headers, bytes(body), response.url)
-
-
-@contextmanager
-def unfollowed(web: Web, method: str, url: str, *, step: str, **arguments: Any) -> Iterator[httpx.Response]:
-    """An exchange in which a redirect is the reply."""
-    with ExitStack() as stack:
         try:
-            response = stack.enter_context(web.stream(method, url, step=step, follow=False, **arguments))
-        except UnicodeError:
-            # httpx decodes the host of a redirect even if it is not to follow it, and lets idna's error out.
-            raise NoReplyError(
-                f"{step}: the server redirects to no valid address", never_sent=False
-            ) from None
-        yield response
+            return self._web.request(method, url, step=step, headers=headers, follow=False, **arguments)
+        except LongReplyError as error:
+            raise TooLargeError(str(error)) from None
 
 
 def connection_broke(error: NoReplyError) -> bool:

@@ -101,6 +101,8 @@ class Submission:
     submitted: bool = False
     source: Source | None = None
     submitted_at: datetime | None = None
+    package_time: datetime | None = None
+    """What its packages are dated, if not `submitted_at`. PASS has no such field; the local store sets it."""
     aggregate: AggregateStatus | None = None
     status: SubmissionStatus | None = None
     metadata: str | None = None

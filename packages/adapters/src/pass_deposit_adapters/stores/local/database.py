@@ -27,6 +27,7 @@ _MIGRATIONS = (
         "CREATE INDEX submission_aggregate ON submission (aggregate, number)",
         "CREATE INDEX submission_folder ON submission (folder)",
         "CREATE INDEX submission_fingerprint ON submission (fingerprint)",
+        "CREATE TABLE origin (fingerprint TEXT PRIMARY KEY, submission TEXT NOT NULL REFERENCES submission (id))",
         """CREATE TABLE file (
             submission TEXT NOT NULL REFERENCES submission (id), id TEXT NOT NULL, name TEXT, uri TEXT, role TEXT,
             description TEXT, media_type TEXT)""",
@@ -118,7 +119,7 @@ class Database:
     def _translated(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, OSError) as error:
+        except (sqlite3.Error, OSError, UnicodeError) as error:
             raise StoreError(f"the local store {self.path} cannot be used: {error}") from error
 
 

@@ -1,5 +1,6 @@
 """The Store port on SQLite. Deposits are `d1`, `d2`, ... and copies `c1`, `c2`, ..."""
 
+import itertools
 import json
 import re
 import sqlite3
@@ -63,6 +64,30 @@ class LocalStore:
                 [(submission.id, f.id, f.name, f.uri, f.role, f.description, f.media_type) for f in files],
             )
             return self.submission(submission.id)
+
+    def set_origin(self, submission_id: str, folder: Path, fingerprint: str) -> None:
+        """A folder is the origin of one submission at most: the last that came from it."""
+        with self.database.transaction() as db:
+            db.execute("UPDATE submission SET folder = NULL WHERE folder = ?", (folder.as_uri(),))
+            db.execute(
+                "UPDATE submission SET folder = ?, fingerprint = ? WHERE id = ?",
+                (folder.as_uri(), fingerprint, submission_id),
+            )
+            db.execute("REPLACE INTO origin VALUES (?, ?)", (fingerprint, submission_id))
+
+    def submission_from(self, folder: Path) -> Submission | None:
+        return self._first("folder = ?", folder.as_uri())
+
+    def submission_like(self, fingerprint: str) -> Submission | None:
+        return self._first("fingerprint = ?", fingerprint)
+
+    def submission_once_like(self, fingerprint: str) -> Submission | None:
+        """One that held this content before it was amended."""
+        return self._first("id IN (SELECT submission FROM origin WHERE fingerprint = ?)", fingerprint)
+
+    def unused_id(self, wanted: str) -> str:
+        names = itertools.chain([wanted], (f"{wanted}-{number}" for number in itertools.count(2)))
+        return next(name for name in names if self._first("id = ?", name) is None)
 
     def submission(self, submission_id: str) -> Submission:
         return self._submission(self._one("submission", "id", submission_id, submission_id))
@@ -192,6 +217,10 @@ class LocalStore:
 
     def close(self) -> None:
         self.database.close()
+
+    def _first(self, test: str, value: str) -> Submission | None:
+        rows = self.database.rows(f"SELECT * FROM submission WHERE {test} LIMIT 1", value)
+        return self._submission(rows[0]) if rows else None
 
     def _one(self, table: str, column: str, value: object, record_id: str) -> sqlite3.Row:
         rows = (

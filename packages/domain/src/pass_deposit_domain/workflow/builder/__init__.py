@@ -34,7 +34,7 @@ def build_submission(submission: Submission, files: Sequence[File]) -> DepositSu
         raise PermanentError(str(error)) from None
     return DepositSubmission(
         id=submission.id,
-        submitted_at=submission.submitted_at,
+        submitted_at=submission.package_time or submission.submitted_at,
         submitter=submitter_of(submission),
         awards=tuple(map(_award, submission.grants)),
         metadata=metadata,

@@ -1,0 +1,1 @@
+"""The threads of `listen`: intake, workers, periodic jobs and the health endpoint."""
