@@ -50,6 +50,11 @@ def record_news(services: Services, submission: Submission, deposit: Deposit, re
     if deposit.status is DepositStatus.SUBMITTED or (
         deposit.status_ref and not is_checkpoint(deposit.status_ref)
     ):
+        # Asking takes time, and the copy is written first, with no version to stop a verdict that is too late.
+        if receipt.status is not DepositStatus.SUBMITTED and not unchanged(
+            services.store.deposit(deposit.id)
+        ):
+            return False
         copy = record_copy(services.store, submission, deposit, receipt)
         change = _sent(services, receipt, copy.id)
         return change_deposit(
