@@ -40,7 +40,7 @@ _PEOPLE = st.builds(
     organisation=st.booleans(),
     orcid=st.sampled_from((None, "0000-0002-1825-0097", "0000-0000-0000-0001")),
 )
-_NAMES = _TEXT | st.sampled_from(("a.pdf", "A.PDF", "invenio-record.json", "dspace-patch.json"))
+_NAMES = _TEXT | st.sampled_from(("a.pdf", "A.PDF"))
 
 
 @st.composite

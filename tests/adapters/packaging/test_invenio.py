@@ -118,4 +118,4 @@ def test_any_text_gives_a_valid_record_or_a_refusal_that_names_the_field(schema,
     record = json.loads(json.dumps(package.record, ensure_ascii=False).encode())
     schema.validate(record)
     assert record_faults(record, TODAY) == []
-    assert len({name.casefold() for name in [*package.files, package.record_name]}) == len(drawn[0].files) + 1
+    assert len({name.casefold() for name in package.files}) == len(drawn[0].files)

@@ -97,7 +97,7 @@ class DSpaceAssembler:
         return True
 
     def assemble(self, submission: DepositSubmission, content: Content, today: date) -> LoosePackage:
-        files = named_files(submission, RECORD_NAME)
+        files = named_files(submission)
         end = submission.metadata.embargoed_until(today)
         changes = [*self._metadata(submission, end), *self._steps(files, end)]
         patch = [{"op": "add", "path": f"/sections/{path}", "value": value} for path, value in changes]

@@ -55,7 +55,7 @@ class InvenioAssembler:
         return True
 
     def assemble(self, submission: DepositSubmission, content: Content, today: date) -> LoosePackage:
-        files, options, source = named_files(submission, RECORD_NAME), self.options, submission.metadata
+        files, options, source = named_files(submission), self.options, submission.metadata
         journal = {JOURNAL_FIELD: _journal(source)} if options.journal else {}
         record = _filled(
             metadata=self._metadata(submission),

@@ -29,14 +29,13 @@ def read_options(entry: Entry, model: type[OptionsT]) -> OptionsT:
     return options
 
 
-def named_files(submission: DepositSubmission, record_name: str) -> dict[str, DepositFile]:
-    """No file takes the record's name, since a preview writes them all into one folder."""
+def named_files(submission: DepositSubmission) -> dict[str, DepositFile]:
     if not 0 < len(submission.files) <= MAX_FILES:
         raise PermanentError(
             f"a record holds from 1 to {MAX_FILES:,} files; "
             f"submission {submission.short_id} has {len(submission.files):,}"
         )
-    names = entry_names([file.name for file in submission.files], [record_name])
+    names = entry_names([file.name for file in submission.files])
     return dict(zip(names, submission.files, strict=True))
 
 
