@@ -287,6 +287,17 @@ def test_a_file_that_is_there_is_never_taken_for_absent(harness, reply):
         harness.transport().send(package, attempt.again())
 
 
+def test_without_rename_a_refused_upload_is_no_delivery_and_gives_no_right_to_overwrite(harness):
+    package, attempt = harness.package(*unique_sample()), MemoryAttempt()
+    transport = harness.transport(rename=False, overwrite=False)
+    with harness.answering(STOR="553 Could not create file."), pytest.raises(PassingError):
+        transport.send(package, attempt)
+    assert not attempt.committing
+    harness.plant(package, b"theirs")
+    with pytest.raises(PermanentError, match="already has a file"):
+        transport.send(package, attempt.again())
+
+
 def test_a_421_in_answer_to_the_rename_keeps_the_intent(harness):
     package, attempt = harness.package(*unique_sample()), MemoryAttempt()
     with harness.answering(RNTO="421 Going down."), pytest.raises(PassingError):

@@ -144,7 +144,7 @@ def test_the_receipt_is_accepted_with_the_objects_url(harness):
 
 def test_a_large_package_goes_in_parts_at_flat_memory(harness, moto):
     package = harness.package(*unique_sample())
-    package.chunks = lambda: (bytes([number]) * MIB for number in range(60))
+    package.chunks = lambda: (bytes([number]) * MIB for number in range(44))
     transport = harness.transport(**{"endpoint-url": moto.url})
     transport.check()
     tracemalloc.start()

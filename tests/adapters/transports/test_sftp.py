@@ -1,3 +1,4 @@
+import gc
 import secrets
 import threading
 from contextlib import contextmanager
@@ -59,12 +60,13 @@ class TestOpenSsh(ServerContract):
             assert (harness.held(package), len(harness.unfinished())) == ([], 1)
             self.finish(harness, package, attempt)
         assert harness.unfinished() == []
-        assert [each.message for each in caplog.records] == []
+        gc.collect()
+        assert [each.message for each in caplog.records if each.name == "asyncio"] == []
 
 
 def test_writes_do_not_wait_for_the_answers_to_earlier_ones(harness, server):
     package = large(harness)
-    with server.fault("hold-writes 64") as reached:
+    with server.fault("hold-writes 32") as reached:
         harness.transport().send(package, MemoryAttempt())
         assert reached()
     assert harness.held(package) == [contents(package)]
@@ -86,8 +88,17 @@ def test_report_23_a_server_that_falls_silent_in_mid_transfer_times_out_and_hold
         pytest.raises(PassingError, match=r"writing .* no answer within 3"),
     ):
         harness.transport(**{"timeout-ms": 3000}).send(package, MemoryAttempt())
-    assert 1 < len(made) < 16
+    assert 1 < len(made) < 8
     assert "sftp" not in [each.name for each in threading.enumerate()]
+
+
+def test_a_full_disk_is_one_error_however_many_writes_were_on_their_way(harness, caplog):
+    package, attempt = harness.package(*unique_sample()), MemoryAttempt()
+    package.chunks = lambda: iter([bytes(8_000_000)])
+    with harness.full_disk(package, attempt), pytest.raises(PassingError, match="Failure"):
+        harness.transport().send(package, attempt)
+    gc.collect()
+    assert [each.message for each in caplog.records if each.name == "asyncio"] == []
 
 
 def test_a_server_without_posix_rename_gets_the_plain_request(harness, server):

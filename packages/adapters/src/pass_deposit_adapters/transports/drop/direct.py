@@ -10,7 +10,7 @@ from dataclasses import replace
 from pass_deposit_domain.errors import DepositError, UnknownOutcomeError
 
 from ...spool import spooled
-from .delivery import Delivery
+from .delivery import Delivery, taken
 from .folder import Name, RefusalError
 from .progress import Stage
 
@@ -24,6 +24,9 @@ def resume(delivery: Delivery) -> None:
     progress = delivery.progress
     if not delivery.attempt.committing:
         delivery.folder.prepare()
+        # No byte was sent, so at most an empty file is ours.
+        if not delivery.overwrite and delivery.folder.size(Name(progress.package)):
+            raise taken(progress.package)
         return _upload(delivery, progress.package)
     found = delivery.folder.size(Name(progress.package))
     if found and found == progress.size:

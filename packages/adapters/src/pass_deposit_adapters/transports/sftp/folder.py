@@ -16,8 +16,8 @@ from .session import AbsentError, Session
 
 _PIECE_BYTES = 1024 * 1024
 """The timeout applies to each piece, so a large chunk on a slow line does not pass for silence."""
-_UNANSWERED_BYTES = 8 * 1024 * 1024
-"""Enough to fill a gigabit line at 50 ms of round trip, if the server's window allows it."""
+_UNANSWERED_BYTES = 4 * 1024 * 1024
+"""Twice the window that OpenSSH grants, and enough for 80 MB/s at 50 ms of round trip."""
 
 
 class SftpFolder(Folder):

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import asyncssh
 
@@ -127,10 +127,17 @@ class Session:
         return f"the connection failed ({one_line(error) or type(error).__name__})"
 
 
+def _report_unless_known(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """When one write fails, those beside it fail too, and asyncio would log a traceback for each."""
+    if not isinstance(context.get("exception"), asyncssh.Error | OSError):
+        loop.default_exception_handler(context)
+
+
 @contextmanager
 def logged_in(config: Config, host_keys: HostKeys, key: asyncssh.SSHKey | None) -> Iterator[Session]:
     known = host_keys.known()
     loop = asyncio.new_event_loop()
+    loop.set_exception_handler(_report_unless_known)
     thread = threading.Thread(target=loop.run_forever, name="sftp", daemon=True)
     thread.start()
     session = Session(config, host_keys, loop)
