@@ -52,6 +52,7 @@ TARGET_READ = (*ANY_CALL, Fault.TARGET_OUTAGE, Fault.BUSY)
 TARGET_WRITE = (*TARGET_READ, Fault.LATE, Fault.REFUSAL, Fault.LATE, Fault.BUSY, Fault.REFUSAL)
 MESSAGE = (Fault.LOST_MESSAGE, Fault.REPEATED_MESSAGE, Fault.REORDERED_MESSAGE)
 SEARCH = (Fault.STALE_SEARCH,)
+_STALLS = (Fault.PAUSE_BEFORE, Fault.PAUSE_AFTER, Fault.SLOW, Fault.LATE)
 _WEIGHTS = {"rename": 8, "publish": 8, "post": 6, "create_copy": 4, "update_copy": 6, "create_deposit": 4}
 """These calls are few, and are the ones that no version protects."""
 
@@ -65,15 +66,21 @@ class NoAnswer(PassingError):
 
 
 class Weather:
-    """Each seed has its own few kinds of fault, and its own favourite calls, so that rare pairs meet."""
+    """Each seed has its own few kinds of fault, and its own favourite calls, so that rare pairs meet.
 
-    def __init__(self, random):
+    `stalling` weather is nearly all pauses: former holders wake up while their successors are at work.
+    """
+
+    def __init__(self, random, *, stalling):
         self._random = random
         share = random.choice((0.2, 0.4, 0.7, 1))
         self._kinds = {each for each in Fault if random.random() < share}
         self._rate = random.choice((0.01, 0.03, 0.06, 0.12))
         self._rates = {}
         self._left = random.choice((3, 8, 16, 30))
+        if stalling:
+            self._kinds = {*_STALLS, *random.sample(list(Fault), 2)}
+            self._rate, self._left = 0.1, 20
 
     def draw(self, call, possible):
         rate = self._rates.get(call)

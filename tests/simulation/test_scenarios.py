@@ -4,7 +4,16 @@ from datetime import timedelta
 
 import pytest
 
-from pass_deposit_domain.model import AggregateStatus, CopyStatus, DepositStatus, RepositoryCopy
+from pass_deposit_domain.errors import LeaseLostError
+from pass_deposit_domain.model import (
+    AggregateStatus,
+    Checkpoint,
+    CopyStatus,
+    Deposit,
+    DepositStatus,
+    RepositoryCopy,
+)
+from pass_deposit_domain.workflow.claim import Claim
 from tests.simulation.faults import LEASE, MESSAGE, Fault, Script
 from tests.simulation.population import RUNNING_EMBARGO, Legacy, leave, submit
 from tests.simulation.repositories import Kind
@@ -90,6 +99,29 @@ def test_refusal_says_nothing_about_an_earlier_request_still_on_its_way(kind, ca
     (deposit,), _ = play(world)
     assert len(world.servers[kind].received) == 1
     assert deposit.status == "accepted" or deposit.message.startswith("Outcome unknown")
+
+
+def test_former_holder_is_never_shown_its_successors_token():
+    """It would remove the successor's temporary file, whose absence can then be taken for a delivery."""
+    world = World()
+    world.broker.queues = ()
+    submission = submit(world, [Kind.DROP])
+    deposit = world.records.create_deposit(
+        Deposit(id="", submission_id=submission.id, repository_id="drop", status=DepositStatus.RETRY)
+    )
+    program = world.operator()
+    claim = Claim(program.services, submission, deposit)
+
+    def lose_the_claim():
+        with claim.taken(lambda _: True):
+            claim.save("mine")
+            world.records.put(claim.deposit, status_ref=Checkpoint(owner="other", token="theirs").encode())
+            with pytest.raises(LeaseLostError):
+                claim.confirm()
+
+    program.spawn(lose_the_claim)
+    world.scheduler.run()
+    assert claim.token == "mine"
 
 
 def test_lost_reply_of_a_one_step_repository_waits_for_an_operator():

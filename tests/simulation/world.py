@@ -35,7 +35,7 @@ class Outcome:
 
 def simulate(seed, *, traced=False):
     world = World(seed, traced=traced)
-    world.network.weather = Weather(world.random)
+    world.network.weather = Weather(world.random, stalling=seed % 4 == 3)
     populate(world)
     try:
         world.run()

@@ -25,6 +25,8 @@ class Claim:
         self.services = services
         self.submission = submission
         self.deposit = deposit
+        self.checkpoint = checkpoint_of(deposit)
+        """As it was while the Deposit was ours. Shown its successor's token, a transport would tidy up files in use."""
         self.bytes_read = 0
         self._inherited = Checkpoint()
         self._owner = services.owners.new()
@@ -64,10 +66,6 @@ class Claim:
         with self._locked():
             self._apply(claimed, lambda deposit: self._is_ours(deposit) or precondition(deposit))
         self.services.abandoned.discard(self._inherited.owner or "")
-
-    @property
-    def checkpoint(self) -> Checkpoint:
-        return checkpoint_of(self.deposit)
 
     @property
     def was_owed(self) -> bool:
@@ -183,6 +181,7 @@ class Claim:
         self.deposit = result.after
         self._ended = not result.ok
         self.check()
+        self.checkpoint = checkpoint_of(result.after)
 
 
 def release_claims(services: Services) -> None:
