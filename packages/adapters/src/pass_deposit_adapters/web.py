@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 import re
 import ssl
 import threading
@@ -101,8 +102,16 @@ class Web:
     redirect, and only within its origin; any other redirect comes back as the reply.
     """
 
-    def __init__(self, *, timeout: float, user_agent: str, ca_file: str | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        timeout: float,
+        user_agent: str,
+        ca_file: str | None = None,
+        connect_timeout: float = math.inf,
+    ) -> None:
         self._timeout = timeout
+        self._connect_timeout = min(timeout, connect_timeout)
         self._user_agent = user_agent
         self._ca_file = ca_file
         self._lock = threading.Lock()
@@ -167,7 +176,7 @@ class Web:
         with self._lock:
             if self._client is None:
                 self._client = httpx.Client(
-                    timeout=self._timeout,
+                    timeout=httpx.Timeout(self._timeout, connect=self._connect_timeout),
                     verify=ssl.create_default_context(cafile=self._ca_file) if self._ca_file else True,
                     headers={"User-Agent": self._user_agent, "Accept-Encoding": "identity"},
                     cookies=CookieJar(DefaultCookiePolicy(allowed_domains=[])),

@@ -1,11 +1,15 @@
 """The command line. Only typer is imported here, so that help and completion are quick."""
 
+import sys
 from enum import StrEnum
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
+from typer.main import get_command
+
+_CONTEXT = {"help_option_names": ["-h", "--help"]}
 
 app = typer.Typer(
     name="pass-deposit",
@@ -15,7 +19,7 @@ app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings=_CONTEXT,
 )
 
 Config = Annotated[
@@ -243,4 +247,9 @@ def schema(
 
 
 def main() -> None:
+    # Going through the group would have typer load pydantic for the group's options, even to show help.
+    commands = getattr(get_command(app), "commands", {})
+    if len(sys.argv) > 1 and sys.argv[1] in commands:
+        command = commands[sys.argv[1]]
+        command.main(sys.argv[2:], prog_name=f"pass-deposit {command.name}", **_CONTEXT)
     app(prog_name="pass-deposit")

@@ -1,7 +1,9 @@
 """Logs on standard error: JSON, or plain lines on a terminal. Secrets are taken out of every line."""
 
 import logging
+import sys
 import threading
+import warnings
 
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
@@ -41,6 +43,8 @@ def configure_logs(properties: Properties, terminal: Terminal, level: str) -> No
     # Libraries log what they send at lower levels, passwords included.
     logging.basicConfig(handlers=[_FromLibraries()], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
+    if not sys.warnoptions:
+        warnings.filterwarnings("ignore", message=".*deprecated")
     threading.excepthook = lambda hook: structlog.get_logger().error(
         "a thread met a fault in the code", exc_info=hook.exc_value
     )

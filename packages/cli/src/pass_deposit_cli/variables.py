@@ -15,6 +15,7 @@ _KAFKA = "PASS_DEPOSIT_KAFKA_"
 OF_ADAPTERS = tuple(
     _PREFIX + each
     for each in (
+        "BROKER_REDELIVERY_MS",
         "BROKER_TIMEOUT_MS",
         "CLASSPATH",
         "CONTENT_ALLOW",

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
-from pydantic import AliasChoices, BaseModel, ConfigDict
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field
 
 from .errors import ConfigError
 from .section import parse, secrets_in
@@ -49,6 +49,10 @@ class Settings(BaseModel):
         return names
 
 
+class _ConnectSettings(Settings):
+    pass_repo_verify_connect_timeout_ms: int = Field(60_000, gt=0, le=86_400_000)
+
+
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
 
@@ -80,6 +84,11 @@ class Properties:
     @property
     def user_agent(self) -> str:
         return self.get("PASS_DEPOSIT_HTTP_AGENT") or _BUILT_IN["pass.deposit.http.agent"]
+
+    @property
+    def connect_timeout(self) -> float:
+        """In seconds. The Java service spends it on a probe; here it limits the deposit's own connection."""
+        return self.read(_ConnectSettings).pass_repo_verify_connect_timeout_ms / 1000
 
     def get(self, name: str) -> str | None:
         """The value that the operator set, if any, with placeholders in it filled where they can be."""

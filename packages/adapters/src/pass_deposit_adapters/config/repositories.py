@@ -64,6 +64,7 @@ def read_repositories(location: str, properties: Properties, *, store: str) -> R
     if not isinstance(document, dict):
         raise ConfigError(f"{source}: must be an object, in {{ }}, with one member for each repository")
     document.pop("$schema", None)
+    optional = built_in and store != "local"
     repositories, plugins = Repositories(source), Plugins()
     for key, data in document.items():
         folded = key.strip().casefold()
@@ -73,10 +74,13 @@ def read_repositories(location: str, properties: Properties, *, store: str) -> R
             )
         try:
             entry = Entry.parse(key, _filled(data, properties, f"{source}: {key}"), properties, source)
-            repositories.targets[folded] = plugins.target(entry)
+            target = plugins.target(entry)
+            if optional and entry.warnings:
+                raise ConfigError(entry.warnings[0])
+            repositories.targets[folded] = target
             repositories.warnings += entry.warnings
         except ConfigError as error:
-            if built_in and store != "local":
+            if optional:
                 repositories.unused[folded] = str(error)
             else:
                 repositories.errors[folded] = error

@@ -59,7 +59,12 @@ class ApiBinding(Binding):
                     f"{BINDING}.ca-file", "must be a readable file of PEM certificates"
                 ) from None
         agent = self.user_agent or user_agent or entry.properties.user_agent
-        return Web(timeout=self.timeout_ms / 1000, user_agent=agent, ca_file=ca_file)
+        return Web(
+            timeout=self.timeout_ms / 1000,
+            connect_timeout=entry.properties.connect_timeout,
+            user_agent=agent,
+            ca_file=ca_file,
+        )
 
 
 def is_global_server(own_url: str | None, global_url: str | None) -> bool:

@@ -1,6 +1,7 @@
 """One login, with asyncssh's event loop on a thread of its own so that packaging and sending overlap."""
 
 import asyncio
+import math
 import os
 import threading
 from collections.abc import Awaitable, Callable, Iterator
@@ -63,17 +64,17 @@ class Session:
 
         return asyncio.run_coroutine_threadsafe(run(), self._loop)
 
-    def finish(self, step: str, future: Future[T]) -> T:
-        step = f"{step} on {self._server}"
+    def finish(self, step: str, future: Future[T], limit: float = math.inf) -> T:
+        step, seconds = f"{step} on {self._server}", min(self._config.timeout_ms / 1000, limit)
         try:
-            return future.result(self._config.timeout_ms / 1000)
+            return future.result(seconds)
         except (asyncssh.Error, OSError, EOFError, ValueError) as error:
             if isinstance(error, asyncssh.SFTPNoSuchFile | asyncssh.SFTPNoSuchPath):
                 raise AbsentError(f"{step}: there is no such file or directory") from None
             if isinstance(error, asyncssh.SFTPError) and not isinstance(error, _NO_ANSWER):
                 raise RefusalError(f"{step}: the server answered: {one_line(error.reason)}") from None
             self._broken = True
-            raise PassingError(f"{step}: {self._explain(error)}") from None
+            raise PassingError(f"{step}: {self._explain(error, seconds)}") from None
 
     async def log_in(self, known: asyncssh.SSHKnownHosts, key: asyncssh.SSHKey | None) -> None:
         config = self._config
@@ -112,9 +113,9 @@ class Session:
             task.cancel()
         await asyncio.gather(*others, return_exceptions=True)
 
-    def _explain(self, error: Exception) -> str:
+    def _explain(self, error: Exception, seconds: float) -> str:
         if isinstance(error, TimeoutError):
-            return f"no answer within {self._config.timeout_ms / 1000:g} seconds"
+            return f"no answer within {seconds:g} seconds"
         if isinstance(error, asyncssh.PermissionDenied):
             return f"the server refused the credentials of {self._config.username}"
         if isinstance(error, asyncssh.HostKeyNotVerifiable):
@@ -134,7 +135,9 @@ def _report_unless_known(loop: asyncio.AbstractEventLoop, context: dict[str, Any
 
 
 @contextmanager
-def logged_in(config: Config, host_keys: HostKeys, key: asyncssh.SSHKey | None) -> Iterator[Session]:
+def logged_in(
+    config: Config, host_keys: HostKeys, key: asyncssh.SSHKey | None, connect_timeout: float
+) -> Iterator[Session]:
     known = host_keys.known()
     loop = asyncio.new_event_loop()
     loop.set_exception_handler(_report_unless_known)
@@ -142,7 +145,9 @@ def logged_in(config: Config, host_keys: HostKeys, key: asyncssh.SSHKey | None) 
     thread.start()
     session = Session(config, host_keys, loop)
     try:
-        session.call("logging in", lambda: session.log_in(known, key))
+        session.finish(
+            "logging in", session.begin("logging in", lambda: session.log_in(known, key)), connect_timeout
+        )
         yield session
     finally:
         with suppress(TimeoutError):

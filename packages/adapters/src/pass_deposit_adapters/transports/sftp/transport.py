@@ -22,6 +22,7 @@ class SftpSite:
     config: Config
     host_keys: HostKeys
     key: asyncssh.SSHKey | None = field(repr=False)
+    connect_timeout: float
 
     @property
     def address(self) -> str:
@@ -29,12 +30,12 @@ class SftpSite:
 
     @contextmanager
     def open(self, day: date) -> Iterator[Folder]:
-        with logged_in(self.config, self.host_keys, self.key) as session:
+        with logged_in(self.config, self.host_keys, self.key, self.connect_timeout) as session:
             yield SftpFolder(session, _path(self.config.directory_on(day)))
 
     def check(self) -> str:
         base = _path(self.config.undated_directory)
-        with logged_in(self.config, self.host_keys, self.key) as session:
+        with logged_in(self.config, self.host_keys, self.key, self.connect_timeout) as session:
             missing = SftpFolder(session, base).is_missing(base)
         words = f"SFTP as {self.config.account}, host key {session.fingerprint}"
         return f"{words}; the first deposit will try to make the directory {base}" if missing else words
@@ -42,7 +43,9 @@ class SftpSite:
 
 def create(entry: Entry) -> DropTransport:
     config = entry.binding(Config)
-    site = SftpSite(config, _host_keys(entry, config), _private_key(entry, config))
+    site = SftpSite(
+        config, _host_keys(entry, config), _private_key(entry, config), entry.properties.connect_timeout
+    )
     return DropTransport(site=site, overwrite=config.overwrite, rename=config.rename)
 
 

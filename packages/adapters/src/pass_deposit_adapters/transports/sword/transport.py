@@ -61,6 +61,7 @@ def create(entry: Entry) -> Transport:
             raise entry.error(f"{BINDING}.ca-file", "must be a readable file of PEM certificates") from None
     web = Web(
         timeout=config.timeout_ms / 1000,
+        connect_timeout=entry.properties.connect_timeout,
         user_agent=config.user_agent or entry.properties.user_agent,
         ca_file=ca_file,
     )
