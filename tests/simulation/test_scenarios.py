@@ -124,6 +124,17 @@ def test_former_holder_is_never_shown_its_successors_token():
     assert claim.token == "mine"
 
 
+def test_own_claim_that_outlasts_its_lease_is_not_polled_in_a_tight_loop():
+    # The second write is slow, and the renewals wait behind it.
+    world = staged({("update_deposit", 2): Fault.SLOW})
+    world.broker.queues = ()
+    submission = submit(world, [Kind.DROP])
+    world.later(lambda: world.instances[0].handle("submission", submission.id), 0)
+    world.later(lambda: world.instances[0].handle("submission", submission.id), 1.05 * LEASE)
+    play(world)
+    assert world.steps < 200
+
+
 def test_lost_reply_of_a_one_step_repository_waits_for_an_operator():
     world = staged({("post", 1): Fault.LOST_REPLY})
     submit(world, [Kind.ONE_STEP])

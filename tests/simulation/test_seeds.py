@@ -13,7 +13,7 @@ from tests.simulation.population import Legacy
 from tests.simulation.world import simulate
 
 SEEDS = range(2000)
-ONCE_FAILED = (2899, 3290, 14312)
+ONCE_FAILED = (2899, 3290, 4513, 11367, 14312, 15923)
 """Those beyond `SEEDS`. What a seed means drifts with the code, so test_scenarios.py pins each cause too."""
 
 OUTCOMES = [

@@ -43,7 +43,11 @@ class Services:
         """When an unsent Deposit may next be claimed; None for now. `hurry` skips our own back-off."""
         checkpoint = checkpoint_of(deposit)
         if checkpoint.owner is not None:
-            return checkpoint.until if self.is_held(deposit) else None
+            if checkpoint.until is None or not self.is_held(deposit):
+                return None
+            # Our own claim outlasts its lease, and a time in the past would have the caller spin.
+            now = self.clock.now()
+            return checkpoint.until if checkpoint.until > now else now + self.rules.lease
         waiting = checkpoint.until is not None and checkpoint.until > self.clock.now()
         return checkpoint.until if waiting and (checkpoint.firm or not hurry) else None
 
