@@ -13,6 +13,7 @@ from pass_deposit_domain.model import (
     DepositStatus,
     RepositoryCopy,
 )
+from pass_deposit_domain.workflow import advance_deposit
 from pass_deposit_domain.workflow.claim import Claim
 from tests.simulation.faults import LEASE, MESSAGE, Fault, Script
 from tests.simulation.population import RUNNING_EMBARGO, Legacy, leave, submit
@@ -101,38 +102,45 @@ def test_refusal_says_nothing_about_an_earlier_request_still_on_its_way(kind, ca
     assert deposit.status == "accepted" or deposit.message.startswith("Outcome unknown")
 
 
-def test_former_holder_is_never_shown_its_successors_token():
-    """It would remove the successor's temporary file, whose absence can then be taken for a delivery."""
+def while_claimed(action):
+    """Run `action` in the only process there is, as it holds a claim."""
     world = World()
     world.broker.queues = ()
     submission = submit(world, [Kind.DROP])
     deposit = world.records.create_deposit(
         Deposit(id="", submission_id=submission.id, repository_id="drop", status=DepositStatus.RETRY)
     )
-    program = world.operator()
+    program, results = world.operator(), []
     claim = Claim(program.services, submission, deposit)
 
-    def lose_the_claim():
+    def job():
         with claim.taken(lambda _: True):
-            claim.save("mine")
-            world.records.put(claim.deposit, status_ref=Checkpoint(owner="other", token="theirs").encode())
-            with pytest.raises(LeaseLostError):
-                claim.confirm()
+            results.append(action(program, claim))
 
-    program.spawn(lose_the_claim)
+    program.spawn(job)
     world.scheduler.run()
-    assert claim.token == "mine"
+    return results[0]
+
+
+def test_former_holder_is_never_shown_its_successors_token():
+    """It would remove the successor's temporary file, whose absence can then be taken for a delivery."""
+
+    def lose_it(program, claim):
+        claim.save("mine")
+        program.world.records.put(claim.deposit, status_ref=Checkpoint(owner="b", token="theirs").encode())
+        with pytest.raises(LeaseLostError):
+            claim.confirm()
+        return claim.token
+
+    assert while_claimed(lose_it) == "mine"
 
 
 def test_own_claim_that_outlasts_its_lease_is_not_polled_in_a_tight_loop():
-    # The second write is slow, and the renewals wait behind it.
-    world = staged({("update_deposit", 2): Fault.SLOW})
-    world.broker.queues = ()
-    submission = submit(world, [Kind.DROP])
-    world.later(lambda: world.instances[0].handle("submission", submission.id), 0)
-    world.later(lambda: world.instances[0].handle("submission", submission.id), 1.05 * LEASE)
-    play(world)
-    assert world.steps < 200
+    def wait_asked_for(program, claim):
+        program.process.skew = 2 * LEASE
+        return advance_deposit(program.services, claim.deposit.id).again_at - program.process.now()
+
+    assert while_claimed(wait_asked_for) > timedelta(seconds=1)
 
 
 def test_lost_reply_of_a_one_step_repository_waits_for_an_operator():
