@@ -22,9 +22,7 @@ from pass_deposit_adapters.packaging import bagit as our_bagit
 from pass_deposit_domain.model import DepositFile, DepositMetadata, DepositSubmission, FileRole
 from pass_deposit_domain.ports import Download
 
-__all__ = ["run"]
-
-Row = tuple[str, str, str, bool]
+from .rows import Row
 
 _TOTAL_BYTES = 10**9
 _FILES = 20
@@ -40,7 +38,7 @@ class _Result(NamedTuple):
 
 
 def run(work: Path, scale: float) -> list[Row]:
-    """Measure, target, what was measured, and whether it was met. Needs `2 * scale` GB in `work`."""
+    """Needs `2 * scale` GB in `work`."""
     work.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=work) as name:
         folder, out = Path(name) / "files", Path(name) / "package.zip"

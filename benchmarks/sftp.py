@@ -25,9 +25,7 @@ from tests.support.entries import entry
 from tests.support.needs import ROOT
 from tests.support.samples import TODAY, MemoryAttempt, sample
 
-__all__ = ["run"]
-
-Row = tuple[str, str, str, bool]
+from .rows import Row
 
 _NEAR_BYTES = 10**9
 _FAR_BYTES = 200 * 10**6
@@ -52,7 +50,7 @@ with Proxy(int(sys.argv[1]), port=int(sys.argv[2]), round_trip=float(sys.argv[3]
 
 
 def run(work: Path, scale: float) -> list[Row]:
-    """Measure, target, what was measured, and whether it was met. Needs `3 * scale` GB in `work`."""
+    """Needs `3 * scale` GB in `work`."""
     work.mkdir(parents=True, exist_ok=True)
     with Sshd(parent=work.absolute()) as server:
         near = _compare(server, server.port, int(_NEAR_BYTES * scale), "on loopback")

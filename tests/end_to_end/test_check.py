@@ -48,7 +48,7 @@ def test_it_logs_in_everywhere_and_deposits_nothing(cli, core, tmp_path):
         ]
         assert verdicts(result) == dict.fromkeys(names, "ok")
         assert len(cli("check", **mail.environment()).out.splitlines()) == len(names)
-        assert not (sshd.packages() or sword.items or dspace.items or invenio.records or core.all("deposit"))
+        assert not any([sshd.packages(), sword.items, dspace.items, invenio.records, core.all("deposit")])
 
 
 def test_each_fault_has_its_own_line_and_no_secret_is_shown(cli, core, tmp_path):

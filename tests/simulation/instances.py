@@ -1,6 +1,7 @@
 """The programs that run the workflow, and the broker that feeds them."""
 
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 
 from pass_deposit_domain import workflow
@@ -104,10 +105,12 @@ class Instance(Program):
 
     def dispatch(self, due):
         def job():
-            again_at = workflow.advance_deposit(self.services, due.deposit_id).again_at
+            again_at = workflow.advance_deposit(self.services, due.deposit_id, seen=due.seen).again_at
             if again_at is not None and self.world.timers:
                 wait = (again_at - self.process.now()).total_seconds()
-                self.world.scheduler.after(max(wait, 0) + 0.01, lambda: self.dispatch(due))
+                self.world.scheduler.after(
+                    max(wait, 0) + 0.01, lambda: self.dispatch(replace(due, seen=None))
+                )
 
         if not self.process.dead:
             self.spawn(job)

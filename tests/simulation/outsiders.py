@@ -127,7 +127,7 @@ class Operator(Program):
         self.world.give_files(submission.id)
         workflow.reopen_submission(self.services, submission.id)
         for due in workflow.advance_submission(self.services, submission.id, ordered=True):
-            workflow.advance_deposit(self.services, due.deposit_id, hurry=True)
+            workflow.advance_deposit(self.services, due.deposit_id, hurry=True, seen=due.seen)
 
     def _decide(self, deposit):
         world = self.world

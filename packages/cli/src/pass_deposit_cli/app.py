@@ -29,7 +29,7 @@ Config = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
-Ids = Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="Deposits, or submissions.")]
+Ids = Annotated[list[str] | None, typer.Argument(metavar="ID", help="Deposits, or submissions.")]
 Uris = Annotated[
     list[str] | None,
     typer.Option("--uri", "--uris", metavar="ID", help="The same as an argument; repeat it, or give a list."),
@@ -96,7 +96,7 @@ def init(
 
 @app.command(epilog=_example("submit my-article", "submit inbox/* --config repositories.json --json"))
 def submit(
-    folders: Annotated[list[Path], typer.Argument(metavar="FOLDER...", help="Each holds a submission.json.")],
+    folders: Annotated[list[Path], typer.Argument(metavar="FOLDER", help="Each holds a submission.json.")],
     as_new: Annotated[
         bool, typer.Option("--as-new", help="Deposit a changed folder as a separate item, beside the first.")
     ] = False,
@@ -125,7 +125,7 @@ def package(
 
 @app.command(epilog=_example("process 880 881"))
 def process(
-    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="Submissions of the configured store.")],
+    ids: Annotated[list[str], typer.Argument(metavar="ID", help="Submissions of the configured store.")],
     config: Config = None,
     as_json: Json = False,
 ) -> None:
@@ -198,7 +198,7 @@ def resolve(
 
 @app.command(epilog=_example("status --attention", "status 880"))
 def status(
-    name: Annotated[str | None, typer.Argument(metavar="[ID]", help="A submission, or its deposit.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="ID", help="A submission, or its deposit.")] = None,
     attention: Annotated[
         bool, typer.Option("--attention", help="Only what is stuck, with the reason and the mend.")
     ] = False,

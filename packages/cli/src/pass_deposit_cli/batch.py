@@ -6,17 +6,20 @@ from contextlib import contextmanager
 
 import structlog
 
-from pass_deposit_domain.errors import StoreError
-from pass_deposit_domain.workflow import Due, Services, advance_deposit, advance_submission, read_standing
+from pass_deposit_domain.errors import NotFoundError, StoreError
+from pass_deposit_domain.model import Submission
+from pass_deposit_domain.workflow import Due, Services, Standing, advance_deposit, read_standing
+from pass_deposit_domain.workflow.submissions import advance
 
 from .invocation import Exit, Invocation
-from .report import Summary, exit_status, show, summarise
+from .report import exit_status, show, summarise
 from .service.stopping import finish_or_release
 from .service.workers import Workers
 
 _PATIENCE_SECONDS = 10.0
 """How long a command waits for a deposit that another process is sending."""
 _LOOK_AGAIN = 0.25
+_MOST_KEPT = 1000
 _LONGEST_FIRST_CHECK = 60.0
 
 
@@ -29,6 +32,7 @@ class Batch:
         self._hurry = hurry
         self._submissions: dict[str, None] = {}
         self._first_seen: dict[str, float] = {}
+        self._last_seen: dict[str, Standing] = {}
         size = run.settings.pass_deposit_workers_concurrency
         self.workers = Workers(size, self._work, repositories=len(run.container.repositories().targets))
 
@@ -37,39 +41,48 @@ class Batch:
         while not self.workers.add(due):
             self.workers.wait_until_idle()
 
-    def add_submissions(self, ids: Iterable[str]) -> None:
-        for each in ids:
-            self.include(each)
-            for due in advance_submission(self.services, each, ordered=True):
+    def add_submissions(self, submissions: Iterable[Submission]) -> None:
+        for each in submissions:
+            self.include(each.id)
+            for due in advance(self.services, each, ordered=True):
                 self.add(due)
 
     def include(self, submission_id: str, *, counting: str | None = None) -> None:
         """Show the submission in the report, and let the deposit `counting` bear on the exit status."""
+        self._last_seen.pop(submission_id, None)
         self._submissions[submission_id] = None
         if counting is not None:
             self._first_seen.setdefault(counting, time.monotonic())
 
-    def summaries(self) -> list[Summary]:
-        services = self.services
-        return [
-            summarise(services, read_standing(services, services.store.submission(each)))
-            for each in self._submissions
-        ]
+    def _standing(self, submission_id: str) -> Standing:
+        """Workers end in any order, so what one of them saw last is current only if it was alone."""
+        last = self._last_seen.get(submission_id)
+        if last is not None and len(last.deposits) == 1:
+            return last
+        return read_standing(self.services, self.services.store.submission(submission_id))
 
     def report(self, *, whole: bool, empty: str = "Nothing to do.") -> Exit:
         """With `whole`, the exit status also speaks for the deposits that this command did not touch."""
-        summaries = self.summaries()
+        summaries = [summarise(self.services, self._standing(each)) for each in self._submissions]
         show(self._run.terminal, summaries, empty=empty)
         status = exit_status(summaries, None if whole else self._first_seen)
         return Exit.WAITING if status is Exit.DONE and self.troubled else status
 
     def _work(self, due: Due) -> float | None:
         services = self.services
+        self._last_seen.pop(due.submission_id, None)
         try:
-            progress = advance_deposit(services, due.deposit_id, hurry=self._hurry)
+            progress = advance_deposit(services, due.deposit_id, hurry=self._hurry, seen=due.seen)
+            known = {each.id: each for each in progress.standing.deposits} if progress.standing else {}
+            if progress.standing and len(self._last_seen) < _MOST_KEPT:
+                self._last_seen[due.submission_id] = progress.standing
+            if progress.unanswered:
+                self.troubled = True
             if progress.again_at is None:
                 return None
-            deposit = services.store.deposit(due.deposit_id)
+            deposit = known.get(due.deposit_id) or services.store.deposit(due.deposit_id)
+        except NotFoundError:
+            return None
         except StoreError as error:
             structlog.get_logger().warning(
                 "the store failed; the next run finishes this deposit", error=str(error)

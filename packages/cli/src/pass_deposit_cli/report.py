@@ -101,11 +101,11 @@ def _block(summary: Summary) -> Iterator[RenderableType]:
         yield printable(line)
     if summary.deposits:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for heading in ("Repository", "Deposit", "Status", "Where, or why not"):
+        for heading in ("Id", "Repository", "Status", "Where, or why not"):
             table.add_column(heading, overflow="fold", no_wrap=heading == "Status")
         for each in summary.deposits:
             detail = "\n".join(map(printable, filter(None, (place(each.url), each.message))))
-            table.add_row(printable(each.repository), printable(each.id), coloured(each.status), detail)
+            table.add_row(printable(each.id), printable(each.repository), coloured(each.status), detail)
         yield table
 
 

@@ -3,6 +3,7 @@
 import json
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, Trans
 from pass_deposit_domain.model import DepositFile
 from pass_deposit_domain.ports import Content, Download
 
+_LARGE = 1024 * 1024
+_REDRAW_SECONDS = 0.1
 _UNBROKEN = 100_000
 """The width of output that is not for a terminal, where a folded path could not be searched for."""
 
@@ -61,15 +64,21 @@ class Terminal:
             yield _Watched(content, bars)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Watched:
     content: Content
     bars: Progress
+    drawn_at: float = 0.0
 
     @contextmanager
     def open(self, file: DepositFile) -> Iterator[Download]:
         repository = structlog.contextvars.get_contextvars().get("repository", "")
         with self.content.open(file) as download:
+            # Each new bar redraws the screen, which would take longer than thousands of small files do.
+            if (download.size or _LARGE) < _LARGE and time.monotonic() - self.drawn_at < _REDRAW_SECONDS:
+                yield download
+                return
+            self.drawn_at = time.monotonic()
             task = self.bars.add_task(printable(f"{repository[:12]} {file.name[:24]}"), total=download.size)
 
             def chunks() -> Iterator[bytes]:

@@ -74,7 +74,7 @@ def retry(run: Invocation, *, names: Sequence[str], force: bool, dry_run: bool) 
                 reopen_submission(work.services, submission.id)
             except RefusedError as error:
                 structlog.get_logger().warning(f"not retried: {error}", submission=submission.id)
-            work.add_submissions([submission.id])
+            work.add_submissions([services.store.submission(submission.id)])
     for deposit, reason in chosen.passed_over:
         structlog.get_logger().warning(
             f"not retried: {reason}", submission=deposit.submission_id, deposit=deposit.id

@@ -19,5 +19,5 @@ def process(run: Invocation, *, ids: Sequence[str]) -> Exit:
         if each.aggregate is None:
             raise UsageError(f"submission {each.id} has no aggregatedDepositStatus; set it to not-started")
     with batch(run) as work:
-        work.add_submissions(dict.fromkeys(each.id for each in submissions))
+        work.add_submissions({each.id: each for each in submissions}.values())
     return work.report(whole=True)

@@ -7,6 +7,7 @@ from datetime import timedelta
 
 from rich.console import Group, RenderableType
 from rich.padding import Padding
+from rich.table import Column, Table
 from rich.text import Text
 
 from pass_deposit_adapters.config.repositories import Repositories
@@ -148,8 +149,14 @@ def _in_full(services: Services, standing: Standing, summary: Summary) -> Iterat
         )
 
 
-def _fields(*pairs: tuple[str, object]) -> Iterator[Text]:
-    return (_unbroken(Text(f"  {name:<11}{printable(str(value))}")) for name, value in pairs if value)
+def _fields(*pairs: tuple[str, object]) -> Iterator[RenderableType]:
+    for name, value in ((name, printable(str(value))) for name, value in pairs if value):
+        if name in ("Where", "Reference"):
+            yield _unbroken(Text(f"  {name:<11}{value}"))
+        else:
+            row = Table.grid(Column(width=13), Column(overflow="fold"))
+            row.add_row(f"  {name}", value)
+            yield row
 
 
 def _unbroken(text: Text) -> Text:

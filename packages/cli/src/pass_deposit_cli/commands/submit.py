@@ -36,7 +36,7 @@ def submit(run: Invocation, *, paths: Sequence[Path], as_new: bool) -> Exit:
     for note in (note for each in intakes for note in each.notes):
         log.warning(note)
     with batch(run) as work:
-        work.add_submissions(dict.fromkeys(each.submission.id for each in intakes))
+        work.add_submissions(map(store.submission, dict.fromkeys(each.submission.id for each in intakes)))
     return work.report(whole=True)
 
 

@@ -163,7 +163,7 @@ class Listener:
     def _work(self, due: Due) -> float | None:
         services = self._services
         try:
-            progress = advance_deposit(services, due.deposit_id)
+            progress = advance_deposit(services, due.deposit_id, seen=due.seen)
         except StoreError as error:
             self._log.warning("the store failed; the deposit will be taken up again", error=str(error))
             return max(min(services.rules.backoff.total_seconds(), _STORE_PAUSE), 0.5)

@@ -8,7 +8,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import structlog
 
@@ -123,7 +123,7 @@ class Workers:
             self._later.pop(due.deposit_id, None)
             if again is not None and len(self._alarms) < MOST_REMEMBERED:
                 when = time.monotonic() + again
-                self._later[due.deposit_id] = (when, due)
+                self._later[due.deposit_id] = (when, replace(due, seen=None))
                 heapq.heappush(self._alarms, (when, due.deposit_id))
             self._changed.notify_all()
 

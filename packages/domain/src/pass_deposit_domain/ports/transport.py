@@ -36,6 +36,7 @@ class Attempt(Protocol):
 
         Save with `committing=True` before each step that cannot be undone. From then on a failure is
         reported as an unknown outcome, so when the repository clearly refuses that step, save again without it.
+        But not if this attempt began as `committing`: an earlier attempt's request may still land.
         """
 
     def check(self) -> None:

@@ -47,15 +47,21 @@ class Progress:
     """The submission afterwards, if anything was done."""
     again_at: datetime | None = None
     """When another call is worth making."""
+    unanswered: bool = False
+    """The repository was to be asked how it stands, and could not be reached."""
 
 
-def advance_deposit(services: Services, deposit_id: str, *, hurry: bool = False) -> Progress:
+def advance_deposit(
+    services: Services, deposit_id: str, *, hurry: bool = False, seen: Deposit | None = None
+) -> Progress:
     """Do what the Deposit's stored state calls for. `hurry` does not wait out our own back-off.
 
+    `seen` is `Due.seen`. It may be stale, since the first thing done with it is a versioned write.
     Only a `StoreError` gets out, and then calling again is always safe.
     """
+    untouched = seen is not None and seen.unsent and checkpoint_of(seen) == Checkpoint(owed=True)
     try:
-        deposit = services.store.deposit(deposit_id)
+        deposit = seen if seen and untouched else services.store.deposit(deposit_id)
     except NotFoundError:
         return Progress()
     if deposit.unsent and (later := services.not_before(deposit, hurry=hurry)):
@@ -64,8 +70,8 @@ def advance_deposit(services: Services, deposit_id: str, *, hurry: bool = False)
     again_at = None
     if deposit.unsent and is_ours(submission):
         again_at = _advance_unsent(services, submission, deposit, hurry)
-    elif deposit.status is DepositStatus.SUBMITTED:
-        _ask(services, submission, deposit)
+    elif deposit.status is DepositStatus.SUBMITTED and not _ask(services, submission, deposit):
+        return Progress(settle(services, submission), unanswered=True)
     return Progress(settle(services, submission), again_at)
 
 
@@ -105,9 +111,10 @@ def _advance_unsent(
         handle_error(services, ResourceError(reason, submission, deposit))
     elif target is not None and target.paused:
         in_time = not services.rules.window_ended(submission, services.clock.now())
-        change_deposit(
-            services, submission, deposit, lambda each: _paused(each, in_time), precondition=claimable
-        )
+        with suppress(NotFoundError):
+            change_deposit(
+                services, submission, deposit, lambda each: _paused(each, in_time), precondition=claimable
+            )
     else:
         claim = Claim(services, submission, deposit)
         receipt = None
@@ -210,24 +217,26 @@ def _sorted(claim: Claim, cause: Exception) -> DepositError:
     return PassingError(f"an internal error ({type(cause).__name__}); the log has the details")
 
 
-def _ask(services: Services, submission: Submission, deposit: Deposit) -> None:
+def _ask(services: Services, submission: Submission, deposit: Deposit) -> bool:
+    """False if it has to be asked again."""
     target = target_of(services, submission, deposit)
     if target is None or target.paused or not can_be_asked(deposit):
-        return
+        return True
     try:
         receipt = target.transport.ask(deposit.status_ref or "")
     except PassingError as error:
         services.notice(f"its status could not be checked: {error}", submission, deposit)
-        return
+        return False
     except DepositError as error:
         # The repository was sent it, so `failed` would be false.
         message = f"its status cannot be checked: {error}"
         receipt = Receipt(status=DepositStatus.SUBMITTED, message=message, needs_attention=True)
     except Exception as error:
         services.notice("a status check met a fault in the code", submission, deposit, error)
-        return
+        return False
     if receipt is not None:
         record_news(services, submission, deposit, receipt)
+    return True
 
 
 def can_be_asked(deposit: Deposit) -> bool:

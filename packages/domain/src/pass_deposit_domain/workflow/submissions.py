@@ -1,7 +1,7 @@
 """From a submitted Submission to one Deposit for each of its repositories."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
 from ..critical import CriticalResult
@@ -24,6 +24,8 @@ class Due:
     deposit_id: str
     submission_id: str
     repository: str
+    seen: Deposit | None = field(default=None, compare=False, repr=False)
+    """A Deposit that was just made. Handing it to `advance_deposit` spares a read."""
 
 
 def advance_submission(services: Services, submission_id: str, *, ordered: bool = False) -> list[Due]:
@@ -46,6 +48,7 @@ def advance(services: Services, submission: Submission, *, ordered: bool = False
         else:
             standing = settle(services, submission, just_read=True)
             submission, deposits = standing.submission, standing.deposits
+        earlier = {each.id for each in deposits}
         in_time = new or ordered or not services.rules.window_ended(submission, services.clock.now())
         unfinished = new or not deposits or _lacking(submission, deposits)
         if in_time and unfinished and is_eligible(submission, has_deposits=bool(deposits)):
@@ -53,7 +56,11 @@ def advance(services: Services, submission: Submission, *, ordered: bool = False
                 deposits = _start(services, submission, deposits)
             except ResourceError as error:
                 handle_error(services, error)
-    return [Due(each.id, submission.id, label(submission, each)) for each in deposits if each.unsent]
+    return [
+        Due(each.id, submission.id, label(submission, each), None if each.id in earlier else each)
+        for each in deposits
+        if each.unsent
+    ]
 
 
 def catch_up(services: Services, submission: Submission) -> None:
