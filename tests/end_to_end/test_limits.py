@@ -65,11 +65,11 @@ def test_an_endless_reply_is_cut_off(cli, core):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ('{"repositories": ["bagit"], "files": [' + "{}," * 5_000_000 + "{}]}", "larger than"),
-        ('{"repositories": ["bagit"], "files": [' + "{}," * 1_300_000 + "{}]}", "10000"),
+        ('{"repositories": ["bagit"], "files": [' + "{}," * 5_000_000 + "{}]}", "more than 120,000"),
+        ('{"repositories": ["bagit"], "files": [' + "{}," * 50_000 + "{}]}", "10000"),
         (
             '{"repositories": ["bagit"], "files": [{"path": "paper.pdf"}], "grants": ['
-            + "1," * 2_000_000
+            + "1," * 119_000
             + "1]}",
             "grants",
         ),

@@ -7,6 +7,7 @@ from typing import Any
 from .errors import ConfigError
 
 MAX_DOCUMENT_BYTES = 16 * 1024 * 1024
+_MOST_VALUES = 120_000
 
 
 def decode_text(data: bytes, source: str) -> str:
@@ -31,6 +32,11 @@ def parse_json(text: str, source: str) -> Any:
 
     if not text.strip():
         raise ConfigError(f"{source}: is empty; it must hold a JSON object")
+    # Counted before parsing: a few megabytes of empty objects take gigabytes as values and their errors.
+    if sum(map(text.count, ",[{")) > _MOST_VALUES:
+        raise ConfigError(
+            f"{source}: holds more than {_MOST_VALUES:,} commas and opening brackets; shorten it"
+        )
     try:
         # DOS editors end a file with Ctrl-Z. A number keeps its spelling: issue 1.10 is not issue 1.1.
         document = json.loads(text.rstrip("\x1a"), object_pairs_hook=without_repeats, parse_float=str)

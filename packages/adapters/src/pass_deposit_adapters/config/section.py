@@ -19,6 +19,7 @@ from pydantic import (
 from .errors import ConfigError
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
+_MOST_LINES = 20
 
 
 def fold(key: str) -> str:
@@ -89,7 +90,7 @@ def parse(model: type[ModelT], data: object, *, source: str, path: str = "") -> 
         return model.model_validate(data)
     except ValidationError as error:
         lines = [f"{source}: {line}" for line in _explain(model, error, path)]
-        raise ConfigError("\n".join(lines[:20])) from None
+        raise ConfigError("\n".join(lines)) from None
 
 
 _EXPECTED = {
@@ -108,7 +109,7 @@ _EXPECTED = {
 
 
 def _explain(model: type[BaseModel], error: ValidationError, path: str) -> Iterator[str]:
-    for each in error.errors():
+    for each in error.errors(include_url=False)[:_MOST_LINES]:
         steps = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in each["loc"])
         key = (path + steps).removeprefix(".") or "the top level"
         if each["type"] == "extra_forbidden":
