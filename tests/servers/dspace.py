@@ -11,7 +11,7 @@ from tests.servers import dspace_forms
 from tests.servers.dspace_items import Bitstream, Item, PatchError, values
 from tests.servers.dspace_login import Logins, error
 from tests.servers.http import Response
-from tests.servers.invenio_dspace import Blob, LargeBody, RefusalError, RoutedStandIn
+from tests.servers.routed import Blob, LargeBody, RefusalError, RoutedStandIn
 
 HANDLE = "123456789/3"
 WEBSITE = "https://repo.example.org"

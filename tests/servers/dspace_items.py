@@ -5,7 +5,7 @@ import uuid as uuids
 from dataclasses import dataclass, field
 from datetime import date
 
-from tests.servers.invenio_dspace import Blob
+from tests.servers.routed import Blob
 
 
 class PatchError(Exception):

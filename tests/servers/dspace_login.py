@@ -8,7 +8,7 @@ from http.cookies import SimpleCookie
 from urllib.parse import parse_qsl
 
 from tests.servers.http import Response
-from tests.servers.invenio_dspace import RefusalError
+from tests.servers.routed import RefusalError
 
 LIFETIME = 1800
 

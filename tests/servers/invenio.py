@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 from tests.servers.http import Response
-from tests.servers.invenio_dspace import Blob, LargeBody, RefusalError, RoutedStandIn
 from tests.servers.invenio_rules import NO_FILES, fault, record_faults, unknown_id
+from tests.servers.routed import Blob, LargeBody, RefusalError, RoutedStandIn
 
 _RECORD = r"/records/([^/]+)"
 _FILE = _RECORD + r"/draft/files/([^/]+)"

@@ -6,8 +6,8 @@ from datetime import date
 
 import httpx
 
+from pass_deposit_adapters.transports.drafting import custody
 from pass_deposit_adapters.transports.drop import DropTransport, Folder, RefusalError
-from pass_deposit_adapters.transports.invenio_dspace import custody
 from pass_deposit_adapters.web import NoReplyError, Reply
 from pass_deposit_domain.errors import PermanentError, UnknownOutcomeError
 from pass_deposit_domain.model import NIHMS_PACKAGE, DepositStatus, DepositSubmission, Receipt

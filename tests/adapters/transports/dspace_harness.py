@@ -4,8 +4,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from pass_deposit_adapters.packaging import dspace as packaging
+from pass_deposit_adapters.transports.drafting.pace import Timer
 from pass_deposit_adapters.transports.dspace import create
-from pass_deposit_adapters.transports.invenio_dspace.pace import Timer
 from tests.adapters.transports.contract import StandInHarness
 from tests.support.entries import entry
 from tests.support.samples import TODAY

@@ -4,8 +4,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from pass_deposit_adapters.packaging import invenio as packaging
+from pass_deposit_adapters.transports.drafting.pace import Timer
 from pass_deposit_adapters.transports.invenio import create
-from pass_deposit_adapters.transports.invenio_dspace.pace import Timer
 from tests.adapters.transports.contract import StandInHarness
 from tests.servers.http import Response
 from tests.support.entries import entry

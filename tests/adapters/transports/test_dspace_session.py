@@ -4,7 +4,7 @@ import pytest
 
 from tests.adapters.transports.contract import contents, unique_sample
 from tests.adapters.transports.dspace_harness import DSpaceHarness, is_upload
-from tests.adapters.transports.invenio_dspace_timer import FakeTimer
+from tests.adapters.transports.fake_timer import FakeTimer
 from tests.servers.dspace import DSpaceServer
 from tests.servers.dspace_login import error
 from tests.support.samples import MemoryAttempt

@@ -12,7 +12,7 @@ from pass_deposit_domain.errors import PassingError, PermanentError
 from pass_deposit_domain.model import DepositStatus
 from tests.adapters.packaging.invenio_dspace_inputs import SEEDED, submissions
 from tests.adapters.transports.contract import contents, unique_sample
-from tests.adapters.transports.invenio_dspace_timer import FakeTimer
+from tests.adapters.transports.fake_timer import FakeTimer
 from tests.adapters.transports.invenio_harness import InvenioHarness
 from tests.adapters.transports.invenio_records import on_publish
 from tests.servers.http import DROP, Response

@@ -4,7 +4,8 @@ from pydantic import Field, SecretStr
 
 from ...config.properties import Settings
 from ...packaging.dspace import FieldName
-from ..invenio_dspace.config import ApiBinding, BaseUrl, HeaderText
+from ..drafting.config import ApiBinding, BaseUrl
+from ..web_binding import HeaderText
 
 
 class Config(ApiBinding):

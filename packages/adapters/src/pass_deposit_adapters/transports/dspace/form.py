@@ -8,8 +8,8 @@ from urllib.parse import quote
 
 from pass_deposit_domain.errors import PermanentError
 
-from ..invenio_dspace.pace import Check
-from ..invenio_dspace.replies import at, list_at, text_at
+from ..drafting.pace import Check
+from ..drafting.replies import at, list_at, text_at
 from .session import Session, document_of, refusal
 
 UUID = r"[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}"

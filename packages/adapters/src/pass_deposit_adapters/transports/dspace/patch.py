@@ -10,7 +10,7 @@ import structlog
 from pass_deposit_domain.errors import PermanentError
 
 from ...web import Reply, excerpt
-from ..invenio_dspace.replies import at, list_at, text_at
+from ..drafting.replies import at, list_at, text_at
 from .config import Config
 from .form import EMBARGO, LICENSE, Form
 from .session import document_of

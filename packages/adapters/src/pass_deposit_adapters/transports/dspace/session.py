@@ -14,9 +14,9 @@ from pydantic import SecretStr
 from pass_deposit_domain.errors import DepositError, PassingError
 
 from ...web import Reply, Web
-from ..invenio_dspace.pace import Check, Pace, Timer
-from ..invenio_dspace.replies import error_of, json_or_none, text_at
-from ..invenio_dspace.upload import Upload
+from ..drafting.pace import Check, Pace, Timer
+from ..drafting.replies import error_of, json_or_none, text_at
+from ..drafting.upload import Upload
 
 _CSRF_HEADER = "DSPACE-XSRF-TOKEN"
 _USUAL_LIFETIME = 1800.0

@@ -8,8 +8,8 @@ from pass_deposit_domain.errors import PassingError
 from pass_deposit_domain.model import DepositStatus, Receipt
 
 from ...web import Reply, excerpt
-from ..invenio_dspace.pace import Check
-from ..invenio_dspace.replies import at, json_or_none, list_at, text_at
+from ..drafting.pace import Check
+from ..drafting.replies import at, json_or_none, list_at, text_at
 from .form import UUID
 from .session import Session, document_of
 

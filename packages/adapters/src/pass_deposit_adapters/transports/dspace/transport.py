@@ -8,10 +8,10 @@ from pass_deposit_domain.ports import Attempt, Package, Transport
 from ...config.entry import Entry
 from ...packaging.dspace import RECORD_NAME
 from ...web import excerpt
-from ..invenio_dspace.config import Unconfigured, is_global_server, loose
-from ..invenio_dspace.custody import deliver
-from ..invenio_dspace.pace import Pace, Timer
-from ..invenio_dspace.replies import text_at
+from ..drafting.config import Unconfigured, is_global_server, loose
+from ..drafting.custody import deliver
+from ..drafting.pace import Pace, Timer
+from ..drafting.replies import text_at
 from .config import Config, DSpaceSettings
 from .form import find_collection
 from .session import Session, document_of

@@ -9,9 +9,9 @@ from pass_deposit_domain.model import Receipt
 from pass_deposit_domain.ports import Attempt, LoosePackage
 
 from ...web import Reply, excerpt
-from ..invenio_dspace.custody import Draft
-from ..invenio_dspace.replies import at, list_at, text_at
-from ..invenio_dspace.upload import Fingerprint, Upload
+from ..drafting.custody import Draft
+from ..drafting.replies import at, list_at, text_at
+from ..drafting.upload import Fingerprint, Upload
 from . import patch
 from .config import Config
 from .form import EMBARGO, UUID, find_collection, read_form

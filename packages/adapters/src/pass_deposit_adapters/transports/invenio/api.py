@@ -9,9 +9,9 @@ from pydantic import SecretStr
 from pass_deposit_domain.errors import DepositError
 
 from ...web import Reply, Web
-from ..invenio_dspace.pace import Check, Pace
-from ..invenio_dspace.replies import at, error_of, json_or_none, list_at, text_at
-from ..invenio_dspace.upload import Upload
+from ..drafting.pace import Check, Pace
+from ..drafting.replies import at, error_of, json_or_none, list_at, text_at
+from ..drafting.upload import Upload
 
 # To plain JSON, Zenodo answers in its older format, which has no "access".
 _ACCEPT = "application/vnd.inveniordm.v1+json, application/json;q=0.9"

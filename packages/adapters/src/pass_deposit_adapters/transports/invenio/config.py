@@ -5,7 +5,8 @@ from typing import Annotated
 from pydantic import AfterValidator, Field, SecretStr
 
 from ...config.properties import Settings
-from ..invenio_dspace.config import ApiBinding, BaseUrl, one_line_of_ascii
+from ..drafting.config import ApiBinding, BaseUrl
+from ..web_binding import one_line_of_ascii
 
 _Token = Annotated[
     SecretStr, AfterValidator(lambda token: SecretStr(one_line_of_ascii(token.get_secret_value())))

@@ -13,9 +13,9 @@ from pass_deposit_domain.ports import Attempt, LoosePackage
 
 from ...packaging.invenio import JOURNAL_FIELD
 from ...web import Reply, excerpt
-from ..invenio_dspace.custody import Draft
-from ..invenio_dspace.replies import at, json_or_none, list_at, text_at
-from ..invenio_dspace.upload import Fingerprint, Upload
+from ..drafting.custody import Draft
+from ..drafting.replies import at, json_or_none, list_at, text_at
+from ..drafting.upload import Fingerprint, Upload
 from .api import Api, document_of, in_words, problems, refusal
 
 _PREFIX = "invenio:"

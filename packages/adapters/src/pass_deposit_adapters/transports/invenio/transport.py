@@ -8,10 +8,10 @@ from pass_deposit_domain.ports import Attempt, Package, Transport
 
 from ...config.entry import Entry
 from ...packaging.invenio import RECORD_NAME
-from ..invenio_dspace.config import Unconfigured, is_global_server, loose
-from ..invenio_dspace.custody import deliver
-from ..invenio_dspace.pace import Pace, Timer
-from ..invenio_dspace.replies import at
+from ..drafting.config import Unconfigured, is_global_server, loose
+from ..drafting.custody import deliver
+from ..drafting.pace import Pace, Timer
+from ..drafting.replies import at
 from .api import Api, document_of
 from .config import Config, InvenioSettings
 from .drafts import InvenioDrafts

@@ -1,26 +1,15 @@
 """The settings of a SWORD v2 repository, under the names that the Java service gave them."""
 
 from collections.abc import Iterable
-from typing import Annotated
 
-from pydantic import AfterValidator, Field, FilePath, SecretStr
+from pydantic import Field, SecretStr
 
-from ...config.entry import Binding
 from ...config.properties import Settings
 from ...config.section import WebUrl
+from ..web_binding import NO_EFFECT, HeaderText, WebBinding
 
 
-def _header_value(value: str) -> str:
-    if not (value.isascii() and value.isprintable()):
-        raise ValueError("is sent as an HTTP header, so it must be one line of ASCII")
-    return value.strip()
-
-
-_Header = Annotated[str, AfterValidator(_header_value)]
-_NO_EFFECT = "Accepted for older files; it has no effect."
-
-
-class Config(Binding):
+class Config(WebBinding):
     service_doc: WebUrl = Field(description="The URL of the service document.")
     default_collection: WebUrl = Field(description="The collection's URL, as the service document spells it.")
     collection_hints: dict[str, WebUrl] = Field(
@@ -28,16 +17,9 @@ class Config(Binding):
     )
     username: str = Field(min_length=1, description="The account that deposits.")
     password: SecretStr = Field(min_length=1, description="Its password.")
-    on_behalf_of: _Header = Field("", description="The user for whom the account deposits.")
-    user_agent: _Header = Field("", description="The User-Agent header; PASS_DEPOSIT_HTTP_AGENT by default.")
+    on_behalf_of: HeaderText = Field("", description="The user for whom the account deposits.")
     two_step: bool = Field(True, description="False for a server that does not honour In-Progress.")
-    timeout_ms: int = Field(60_000, gt=0, le=86_400_000, description="The longest wait for the server.")
-    ca_file: FilePath | None = Field(
-        None, description="PEM certificates to trust in place of the usual ones."
-    )
-    deposit_receipt: bool = Field(True, description=_NO_EFFECT)
-    server_fqdn: str = Field("", description=_NO_EFFECT)
-    server_port: str = Field("", description=_NO_EFFECT)
+    deposit_receipt: bool = Field(True, description=NO_EFFECT)
 
     @property
     def collections(self) -> list[str]:

@@ -1,6 +1,5 @@
 """The SWORD v2 transport and its factory."""
 
-import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,8 +7,7 @@ from pass_deposit_domain.errors import PermanentError
 from pass_deposit_domain.model import DepositStatus, Receipt
 from pass_deposit_domain.ports import Attempt, LoosePackage, Package, Transport
 
-from ...config.entry import BINDING, AuthRealm, Entry
-from ...web import Web
+from ...config.entry import AuthRealm, Entry
 from . import states
 from .client import Client
 from .config import Config, SwordSettings
@@ -53,23 +51,11 @@ class SwordTransport:
 def create(entry: Entry) -> Transport:
     config = entry.binding(Config)
     settings = entry.properties.read(SwordSettings)
-    ca_file = str(config.ca_file) if config.ca_file else None
-    if ca_file:
-        try:
-            ssl.create_default_context(cafile=ca_file)
-        except OSError:
-            raise entry.error(f"{BINDING}.ca-file", "must be a readable file of PEM certificates") from None
-    web = Web(
-        timeout=config.timeout_ms / 1000,
-        connect_timeout=entry.properties.connect_timeout,
-        user_agent=config.user_agent or entry.properties.user_agent,
-        ca_file=ca_file,
-    )
     return SwordTransport(
         config=config,
         settings=settings,
         mapping=entry.section.deposit_config.mapping or states.DSPACE_MAPPING,
-        client=Client(config, settings, _realms(entry), web),
+        client=Client(config, settings, _realms(entry), config.web(entry)),
         honours_embargo=bool(entry.section.enforces_embargo),
     )
 

@@ -1,27 +1,19 @@
 """The settings that both transports have, and the transport of an entry that lacks some."""
 
-import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
-from pydantic import AfterValidator, Field, FilePath
+from pydantic import AfterValidator, Field
 
 from pass_deposit_domain.errors import PermanentError
 from pass_deposit_domain.model import Receipt
 from pass_deposit_domain.ports import Attempt, LoosePackage, Package
 
-from ...config.entry import BINDING, Binding, Entry
+from ...config.entry import BINDING, Entry
 from ...config.section import WebUrl
-from ...web import Web, same_origin
-
-_NO_EFFECT = "Accepted for older files; it has no effect."
-
-
-def one_line_of_ascii(value: str) -> str:
-    if not (value.strip().isascii() and value.strip().isprintable()):
-        raise ValueError("is sent as an HTTP header, so it must be one line of ASCII")
-    return value.strip()
+from ...web import same_origin
+from ..web_binding import WebBinding
 
 
 def _base(url: str) -> str:
@@ -30,41 +22,16 @@ def _base(url: str) -> str:
     return url.rstrip("/")
 
 
-HeaderText = Annotated[str, AfterValidator(one_line_of_ascii)]
 BaseUrl = Annotated[WebUrl, AfterValidator(_base)]
 
 
-class ApiBinding(Binding):
-    user_agent: HeaderText = Field("", description="The User-Agent header.")
-    timeout_ms: int = Field(60_000, gt=0, le=86_400_000, description="The longest wait for the server.")
+class ApiBinding(WebBinding):
     rate_limit_wait_ms: int = Field(
         65_000,
         ge=0,
         le=3_600_000,
         description="The longest pause for a rate limit within an attempt. A longer one ends the attempt.",
     )
-    ca_file: FilePath | None = Field(
-        None, description="PEM certificates to trust in place of the usual ones."
-    )
-    server_fqdn: str = Field("", description=_NO_EFFECT)
-    server_port: str = Field("", description=_NO_EFFECT)
-
-    def web(self, entry: Entry, user_agent: str = "") -> Web:
-        ca_file = str(self.ca_file) if self.ca_file else None
-        if ca_file:
-            try:
-                ssl.create_default_context(cafile=ca_file)
-            except OSError:
-                raise entry.error(
-                    f"{BINDING}.ca-file", "must be a readable file of PEM certificates"
-                ) from None
-        agent = self.user_agent or user_agent or entry.properties.user_agent
-        return Web(
-            timeout=self.timeout_ms / 1000,
-            connect_timeout=entry.properties.connect_timeout,
-            user_agent=agent,
-            ca_file=ca_file,
-        )
 
 
 def is_global_server(own_url: str | None, global_url: str | None) -> bool:
