@@ -123,6 +123,9 @@ def test_doi_is_made_bare(written, read):
         ("Voss,", (None, None, "Voss", None)),
         ("Teo Voss, Jr.", ("Teo", None, "Voss", "Jr.")),
         ("Teo Voss III", ("Teo", None, "Voss", "III")),
+        ("Teo Voss MD PhD", ("Teo", None, "Voss", "MD, PhD")),
+        ("Prof. Dr. Teo Voss", ("Teo", None, "Voss", None)),
+        ("World Snail Organization", (None, None, "World Snail Organization", None)),
         ("Voss, Jr., Teo", ("Teo", None, "Voss", "Jr.")),
         ("García López, María José", ("María", "José", "García López", None)),
         ("Anna van der Berg", ("Anna", None, "van der Berg", None)),
@@ -220,6 +223,12 @@ def test_issns(written, journal, read):
     )
 
 
+def test_unknown_kind_of_issn_is_pointed_out():
+    model = built({"issns": [{"issn": "1234-5679", "pubType": "Paper"}]})
+    assert model.metadata.issns == (Issn("1234-5679", None),)
+    assert ['pubType: "Paper"' in each for each in model.warnings] == [True]
+
+
 @pytest.mark.parametrize(
     "blob", ["", "null", "{}", '{"title": " ", "doi": "n/a", "volume": null, "issns": []}']
 )
@@ -283,6 +292,7 @@ def test_bad_authors_cost_no_good_one_and_warnings_are_bounded():
     [
         ({"Embargo-end-date": "2031-03-15", "under-embargo": "false"}, "2031-03-15"),
         ({"embargo-End-Date": "15 March 2031"}, "2031-03-15"),
+        ({"embargo.end.date": "2031-03-15"}, "2031-03-15"),
         ({"Embargo-end-date": "2032-02"}, "2032-02-29"),
         ({"Embargo-end-date": 2031}, "2031-12-31"),
         ({"Embargo-end-date": "2031-03-15T00:00:00.000Z"}, "2031-03-15"),

@@ -10,7 +10,7 @@ import pytest
 from tests.servers.dspace import DSpaceServer
 from tests.servers.invenio import InvenioServer
 
-from .harness import METADATA, PDF, seed
+from .harness import METADATA, PDF, into, seed
 
 MISTAKES = {
     "unknown repository": ({"repositories": ["bagti"]}, "repositories[0]", 'did you mean "bagit"'),
@@ -55,6 +55,7 @@ def test_a_mistake_names_file_key_and_mend_and_stores_nothing(cli, members, key,
     [
         (b"", "is empty"),
         (b'{"files": [1,]}', "remove the comma"),
+        (b"```json\n{}\n```", "remove the lines of backquotes"),
         (b"[]", "must be an object"),
         (b'{"files": [], "files": []}', "given twice"),
         (b'{"a": "caf\xe9"}', "save the file as UTF-8"),
@@ -104,6 +105,10 @@ SAVINGS = {
     "case": lambda text: (
         text.replace("bagit", "BagIt").replace('"table', '"TABLE').replace("paper.", "Paper.").encode()
     ),
+    "keywords": lambda text: (
+        text.replace("Print", " PRINT").replace("journal-title", "Journal_Title").encode()
+    ),
+    "blanks": lambda text: text.replace('"title"', '"abstract": "", "doi": null, "title"').encode(),
     "backslash": lambda text: text.replace("raw/", "raw\\\\").encode(),
     "decomposed": lambda text: text.replace("\\u00e9", unicodedata.normalize("NFD", "é")).encode(),
 }
@@ -122,6 +127,18 @@ def test_the_same_file_saved_another_way_is_the_same_submission(cli, save):
 
 def test_a_misspelt_optional_key_is_pointed_out(cli):
     assert 'did you mean \\"abstract' in cli("submit", cli.folder(metadata=METADATA | {"abstact": "x"})).err
+
+
+def test_any_unread_key_and_an_empty_file_are_pointed_out(cli):
+    folder = cli.folder(metadata={"keywords": "x", "agreements": []}, contents={"paper.pdf": b""})
+    log = cli("submit", folder).err
+    assert "metadata.keywords: is not read" in log
+    assert "'paper.pdf' is empty" in log
+    assert "agreements" not in log
+
+
+def test_a_home_under_an_unknown_user_is_a_mistake(cli):
+    assert "PASS_DEPOSIT_HOME" in cli("submit", cli.folder(), expect=2, PASS_DEPOSIT_HOME="~deposits.d").err
 
 
 def test_init_writes_a_file_that_submit_takes(cli):
@@ -166,6 +183,22 @@ def test_a_preview_records_nothing_and_is_what_the_repository_then_gets(cli, key
         }
 
 
+def test_a_preview_of_a_mended_folder_is_what_the_repository_then_gets(cli):
+    cli("submit", cli.folder(repositories=["pmc"], metadata={"title": METADATA["title"]}), expect=1)
+    cli("package", cli.folder(repositories=["pmc"]), "--repository", "pmc", "--out", "out")
+    cli("submit", "article")
+    [sent] = cli.packages()
+    assert (cli.directory / "out" / sent.name).read_bytes() == sent.read_bytes()
+
+
+@pytest.mark.parametrize(("end", "warned"), [("2999-01-01", True), ("2001-01-01", False)])
+def test_an_embargo_longer_than_nihms_takes_is_pointed_out(cli, end, warned):
+    folder = cli.folder(metadata=METADATA | {"Embargo-end-date": end})
+    assert (
+        "12 months at most" in cli("package", folder, "--repository", "pmc", "--out", "out").err
+    ) is warned
+
+
 @pytest.mark.parametrize(
     ("kind", "record"), [(DSpaceServer, "dspace-patch.json"), (InvenioServer, "invenio-record.json")]
 )
@@ -187,7 +220,14 @@ def test_a_preview_that_fails_leaves_no_file(cli):
     assert not (cli.directory / "out").exists()
 
 
-def test_a_file_takes_the_name_that_the_manifest_gives_it(cli):
-    cli("submit", cli.folder(repositories=["simple"], files=[{"path": "raw/t1.csv", "name": "Table 1.csv"}]))
+def test_a_file_takes_the_name_that_the_manifest_gives_it_unless_that_is_blank(cli):
+    files = [{"path": "raw/t1.csv", "name": "Table 1.csv"}, {"path": "paper.pdf", "name": " "}]
+    cli("submit", cli.folder(repositories=["simple"], files=files))
     with zipfile.ZipFile(cli.packages()[0]) as archive:
-        assert archive.namelist() == ["Table 1.csv"]
+        assert archive.namelist() == ["Table 1.csv", "paper.pdf"]
+
+
+def test_a_list_of_wrong_values_is_not_called_empty(cli):
+    cli.configure(bagit=into("bags", assembler={"beanName": "bagit", "options": {"algorithms": ["sha1"]}}))
+    [line] = cli("submit", cli.folder(), expect=2).err.splitlines()
+    assert "algorithms[0]: is 'sha1'" in line

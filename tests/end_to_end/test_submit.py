@@ -110,6 +110,17 @@ def test_a_folder_used_again_for_another_article_loses_neither(cli, tmp_path):
     assert {member(each, "paper.pdf") for each in (tmp_path / "bags").iterdir()} == {PDF, b"%PDF frogs"}
 
 
+def test_an_article_without_a_title_never_replaces_another_that_is_waiting(cli, tmp_path):
+    cli.configure(bagit=into(tmp_path / "bags", paused=True))
+    cli("submit", cli.folder(metadata={}), expect=75)
+    frogs = cli.folder(contents={"paper.pdf": b"%PDF frogs"}, metadata={})
+    assert "--as-new" in cli("submit", frogs, expect=2).err
+    cli("submit", frogs, "--as-new", expect=75)
+    cli.configure(bagit=into(tmp_path / "bags"))
+    cli("sweep")
+    assert {member(each, "paper.pdf") for each in (tmp_path / "bags").iterdir()} == {PDF, b"%PDF frogs"}
+
+
 def test_an_outage_exits_75_and_submitting_again_finishes(cli):
     with SwordServer(review=False) as server:
         cli.configure(dspace=entry("mets", server.binding()))

@@ -63,6 +63,8 @@ def _mend(text: str, error: json.JSONDecodeError) -> str:
         return 'use straight double quotes (")'
     if here in ("/", "#"):
         return "remove the comment; JSON has none"
+    if here == "`":
+        return "remove the lines of backquotes around it"
     if "escape" in error.msg:
         return "write each backslash twice, or use / in paths"
     if "control character" in error.msg:

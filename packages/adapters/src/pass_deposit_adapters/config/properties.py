@@ -79,7 +79,12 @@ class Properties:
 
     @property
     def home(self) -> Path:
-        return Path(self.get("PASS_DEPOSIT_HOME") or ".pass-deposit").expanduser().absolute()
+        try:
+            return Path(self.get("PASS_DEPOSIT_HOME") or ".pass-deposit").expanduser().absolute()
+        except RuntimeError:
+            raise ConfigError(
+                "environment: PASS_DEPOSIT_HOME: the ~ names no user's folder; write ~/NAME, or the whole path"
+            ) from None
 
     @property
     def user_agent(self) -> str:

@@ -110,6 +110,9 @@ _EXPECTED = {
 
 def _explain(model: type[BaseModel], error: ValidationError, path: str) -> Iterator[str]:
     for each in error.errors(include_url=False)[:_MOST_LINES]:
+        # pydantic counts only the valid items, and so calls a list of wrong ones empty as well.
+        if each["type"] == "too_short" and each["input"]:
+            continue
         steps = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in each["loc"])
         key = (path + steps).removeprefix(".") or "the top level"
         if each["type"] == "extra_forbidden":

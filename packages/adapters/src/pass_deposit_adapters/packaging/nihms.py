@@ -89,6 +89,13 @@ class NihmsLayout(Layout):
                 submission=submission.id,
                 funders=unmapped,
             )
+        end = submission.metadata.embargoed_until(self.today)
+        if end and (end.year - 1, end.month, end.day) > self.today.timetuple()[:3]:
+            structlog.get_logger().warning(
+                "NIHMS takes an embargo of 12 months at most, so the package states less than was asked for",
+                submission=submission.id,
+                embargo_end=end.isoformat(),
+            )
         lines = [
             f"{_FILE_TYPES[file.role]}\t{label}\t{resource.path}"
             for file, label, resource in zip(

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -71,7 +72,7 @@ def init(run: Invocation, *, folder: Path, keys: Sequence[str]) -> Exit:
     lines = (
         f"Wrote {target}, with {manuscript} as the manuscript and {len(roles)} other files.",
         f"Fill in the submitter and the metadata, and choose repositories from: {', '.join(known)}.",
-        f"Then run: pass-deposit submit {folder}",
+        f"Then run: pass-deposit submit {shlex.quote(str(folder))}",
     )
     run.terminal.show({"path": str(target), "submission": document}, Group(*map(printable, lines)))
     return Exit.DONE

@@ -1,6 +1,7 @@
 """`package`: what a repository would receive, written to a folder."""
 
 import json
+import secrets
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import cast
@@ -8,9 +9,10 @@ from typing import cast
 import structlog
 from rich.console import Group
 
+from pass_deposit_adapters.config.errors import ConfigError
 from pass_deposit_adapters.config.section import suggest
 from pass_deposit_adapters.stores.local import LocalFiles, LocalStore
-from pass_deposit_adapters.stores.local.intake import new_submission
+from pass_deposit_adapters.stores.local.intake import new_submission, plan_intake
 from pass_deposit_domain.errors import PermanentError
 from pass_deposit_domain.model import File, Submission
 from pass_deposit_domain.policies.embargo import require_embargo_kept
@@ -57,9 +59,11 @@ def _from_folder(run: Invocation, path: Path) -> tuple[Submission, Sequence[File
     run.container.repositories()
     [folder] = read_folders([path], None)
     store = cast(LocalStore, run.container.store())
-    submission = store.submission_like(folder.fingerprint) or new_submission(
-        store, folder, run.container.clock().now()
-    )
+    now = run.container.clock().now()
+    try:
+        submission = plan_intake(store, folder, now, is_held=lambda _: False).submission
+    except ConfigError:
+        submission = new_submission(store, folder, now)  # `submit` sends this only with --as-new
     return submission, folder.files, LocalFiles(run.properties.home, folder.sources)
 
 
@@ -99,7 +103,7 @@ def _write(package: Package, out: Path) -> list[Path]:
 
 
 def _write_whole(path: Path, chunks: Iterable[bytes]) -> Path:
-    partial = path.with_name(".pass-deposit.part")
+    partial = path.with_name(f".pass-deposit-{secrets.token_hex(8)}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:

@@ -1,12 +1,12 @@
 """A submission folder, read and checked whole before anything is stored."""
 
 import difflib
-import hashlib
 import json
 import os
+import shlex
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -15,14 +15,12 @@ from pass_deposit_domain.model import (
     AggregateStatus,
     File,
     FileRole,
-    Grant,
     IntegrationType,
     Publication,
     Repository,
     Source,
     Submission,
     SubmissionStatus,
-    User,
 )
 from pass_deposit_domain.model.limits import MAX_PACKAGE_BYTES
 from pass_deposit_domain.workflow import build_submission
@@ -32,9 +30,11 @@ from ...config.errors import ConfigError
 from ...config.repositories import Repositories
 from ...config.section import fold, parse, suggest
 from .files import address_of
+from .fingerprint import fingerprint_of
 from .manifest import MANIFEST, METADATA_KEYS, Manifest
 
 _ID_LENGTH = 12
+_UNREAD_KEYS_OF_PASS = ("journaltitleshort", "agreements", "agentinformation", "$schema")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -69,13 +69,18 @@ def read_folder(given: Path, repositories: Repositories | None) -> Folder:
     wanted = tuple(dict.fromkeys(_repositories(manifest, repositories, source)))
     paths = _locate(manifest, root, source)
     files = tuple(_files(manifest, paths, source))
+    warnings += (
+        f"{source}: files[{at}].path: {name!r} is empty"
+        for at, (path, name) in enumerate(paths)
+        if not path.stat().st_size
+    )
     try:
         model = build_submission(submission, files)
     except PermanentError as error:
         raise ConfigError(f"{source}: metadata: {error}") from None
     if model.metadata.embargo_problem:
         raise ConfigError(f"{source}: metadata.Embargo-end-date: {model.metadata.embargo_problem}")
-    fingerprint = _fingerprint(submission, files)
+    fingerprint = fingerprint_of(manifest.metadata, submission, files)
     short = fingerprint[:_ID_LENGTH]
     return Folder(
         path=root,
@@ -95,7 +100,9 @@ def _manifest_path(given: Path) -> Path:
     except OSError as error:
         raise ConfigError(f"{given}: is not a folder that can be read ({error.strerror})") from None
     if found is None:
-        raise ConfigError(f"{given / MANIFEST}: is missing; `pass-deposit init {given}` writes one")
+        raise ConfigError(
+            f"{given / MANIFEST}: is missing; `pass-deposit init {shlex.quote(str(given))}` writes one"
+        )
     return found
 
 
@@ -111,13 +118,12 @@ def _check_metadata_keys(manifest: Manifest, source: Path) -> Iterator[str]:
     """PASS's forms add keys of their own, so an unknown one is no error, unless an embargo may hang on it."""
     known = [fold(each) for each in METADATA_KEYS]
     for key in manifest.metadata:
-        if fold(key) in (*known, "journaltitleshort"):
+        if fold(key) in (*known, *_UNREAD_KEYS_OF_PASS):
             continue
         close = difflib.get_close_matches(fold(key), known, n=1, cutoff=0.75)
         if any("embarg" in each for each in (fold(key), *close)):
             raise ConfigError(f'{source}: metadata.{key}: is not a known key; use "Embargo-end-date"')
-        if close:
-            yield f"{source}: metadata.{key}: is not read; {suggest(key, list(METADATA_KEYS))}"
+        yield f"{source}: metadata.{key}: is not read; {suggest(key, list(METADATA_KEYS))}"
 
 
 def _repositories(manifest: Manifest, known: Repositories | None, source: Path) -> Iterator[Repository]:
@@ -198,20 +204,10 @@ def _files(manifest: Manifest, paths: list[tuple[Path, str]], source: Path) -> I
             raise ConfigError(f"{source}: files[{at}].path: cannot be read ({error.strerror})") from None
         yield File(
             id=str(at + 1),
-            name=part.name or unicodedata.normalize("NFC", os.fsencode(name).decode(errors="replace")),
+            name=(part.name or "").strip()
+            or unicodedata.normalize("NFC", os.fsencode(name).decode(errors="replace")),
             uri=uri,
             role=part.role or (FileRole.SUPPLEMENTAL if named or at else FileRole.MANUSCRIPT),
             description=part.description,
             media_type=part.mime_type,
         )
-
-
-def _fingerprint(submission: Submission, files: tuple[File, ...]) -> str:
-    """Stored, so it must never change for the same folder: only values that are set count."""
-
-    def values(pairs: list[tuple[str, object]]) -> dict[str, object]:
-        return {name: value for name, value in pairs if value}
-
-    records: list[User | Grant | File] = [*filter(None, [submission.submitter]), *submission.grants, *files]
-    parts = [submission.metadata, *(asdict(each, dict_factory=values) for each in records)]
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

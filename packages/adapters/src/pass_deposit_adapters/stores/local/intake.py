@@ -54,11 +54,15 @@ def plan_intake(
     last = store.submission_from(folder.path)
     if same is not None:
         return _same_content(store, folder, same, is_held, same_place=last == same)
-    earlier = (
-        last if last and _same_work(store, last, folder) else store.submission_once_like(folder.fingerprint)
-    )
+    same_work = _same_work(store, last, folder) if last else False
+    earlier = store.submission_once_like(folder.fingerprint) if same_work is False else last
     if earlier is None or as_new:
         return Intake(folder=folder, submission=new_submission(store, folder, now))
+    if same_work is None:
+        raise ConfigError(
+            f"{folder.path}: holds another manuscript than submission {earlier.id}, and no title or DOI says "
+            "whether it is the same article. Nothing was sent. To deposit it as a separate item, use --as-new"
+        )
     return _amended(store, folder, earlier, now, is_held)
 
 
@@ -132,8 +136,8 @@ def _never_delivered(deposit: Deposit) -> bool:
     return not deposit.copy_id and checkpoint_of(deposit).phase in (Phase.OPEN, Phase.VOID)
 
 
-def _same_work(store: LocalStore, stored: Submission, folder: Folder) -> bool:
-    """A folder may be emptied and used for the next article, which must not be taken for a correction."""
+def _same_work(store: LocalStore, stored: Submission, folder: Folder) -> bool | None:
+    """A folder may be used again for the next article, which is no correction. None if nothing tells."""
     files = store.files_of(stored.id)
     if _manuscripts(files) & _manuscripts(folder.files):
         return True
@@ -141,6 +145,8 @@ def _same_work(store: LocalStore, stored: Submission, folder: Folder) -> bool:
     new = build_submission(folder.submission, folder.files).metadata
     if old.doi and new.doi:
         return old.doi.casefold() == new.doi.casefold()
+    if not old.title and not new.title:
+        return None
     return (old.title or "").casefold() == (new.title or "").casefold()
 
 

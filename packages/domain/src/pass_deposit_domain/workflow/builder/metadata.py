@@ -89,7 +89,7 @@ def _children(value: object) -> list[Any]:
 
 
 def _fold(key: str) -> str:
-    return re.sub("[-_ ]", "", key).lower()
+    return re.sub("[-_. ]", "", key).lower()
 
 
 def _member(document: object, key: str) -> Any:
@@ -188,6 +188,8 @@ class _Reader:
             written = values.text(entry) or values.text(_member(entry, "issn")) or ""
             kind = values.text(_member(entry, "pubtype"))
             if pair := _issn(f"{kind}:{written}" if kind else written):
+                if kind and not pair[1]:
+                    self._skip("issns.pubType", kind)
                 yield pair
             else:
                 self._skip("issns", entry)

@@ -6,6 +6,7 @@ from ...model import Person, User
 from . import values
 
 _SUFFIXES = frozenset({"jr", "sr", "ii", "iii", "iv", "phd", "md", "mph", "msc", "esq"})
+_TITLES = frozenset({"Dr", "Prof", "Professor", "Mr", "Mrs", "Ms"})
 _PARTICLES = frozenset(
     {"af", "al", "bin", "da", "das", "de", "del", "della", "den", "der", "di", "dos", "du", "el", "ibn", "la"}
     | {"le", "st.", "ten", "ter", "van", "von", "zu"}
@@ -13,6 +14,7 @@ _PARTICLES = frozenset(
 _ORGANISATIONS = frozenset(
     {"collaboration", "collaborative", "collaborators", "committee", "consortium", "group", "initiative"}
     | {"institute", "investigators", "network", "society", "team", "university"}
+    | {"association", "centers", "council", "foundation", "organisation", "organization"}
 )
 
 
@@ -31,8 +33,10 @@ def person_named(written: str | None) -> Person | None:
         family = first
     else:
         words = first.split()
-        if len(words) > 2 and _is_suffix(words[-1]):
+        while len(words) > 2 and _is_suffix(words[-1]):
             suffixes.insert(0, words.pop())
+        while len(words) > 1 and words[0].rstrip(".") in _TITLES:
+            del words[0]
         forenames, family = _split(words)
     return Person(
         given=" ".join(forenames[:1]) or None,
