@@ -145,3 +145,14 @@ def test_a_variable_that_a_placeholder_uses_is_not_called_unknown():
     assert list(map(str, unknown_variables(properties))) == [
         "PASS_DEPOSIT_LEESE_MS is not read; did you mean PASS_DEPOSIT_LEASE_MS?"
     ]
+
+
+def test_kafka_variables_are_left_to_librdkafka_only_when_it_is_in_use():
+    [misspelt] = unknown_variables(Properties({"PASS_DEPOSIT_KAFKA_BOOTSTRAP_SERVER": "k"}))
+    assert misspelt.meant == "PASS_DEPOSIT_KAFKA_BOOTSTRAP_SERVERS"
+    assert not list(unknown_variables(Properties({misspelt.meant: "k", "PASS_DEPOSIT_KAFKA_GROUP_ID": "g"})))
+
+
+def test_a_relay_takes_a_region_for_sqs_with_no_store_configured():
+    properties = Properties({"AWS_REGION": "x", "PASS_DEPOSIT_KAFKA_BOOTSTRAP_SERVERS": "k"})
+    assert broker_kind(properties.read(ServiceSettings), properties, besides="kafka") == "sqs"

@@ -6,6 +6,7 @@ from tests.servers.dovecot import Dovecot
 from tests.servers.dspace import DSpaceServer
 from tests.servers.fedora import Fedora
 from tests.servers.invenio import InvenioServer
+from tests.servers.moto import Moto
 from tests.servers.sshd import Sshd
 from tests.servers.sword import SwordServer
 
@@ -120,3 +121,12 @@ def test_the_connect_timeout_of_the_java_service_limits_each_connection(cli):
         found = lines(cli("check", "--json", expect=1, PASS_REPO_VERIFY_CONNECT_TIMEOUT_MS="200"))
     assert "no answer within 0.2 seconds" in found["repository pmc"][1]
     assert "cannot connect" in found["repository rdm"][1]
+
+
+def test_a_missing_event_queue_fails_the_check(cli):
+    with Moto() as sqs:
+        for queue in ("submission", "deposit"):
+            sqs.create_queue(queue)
+        cli.environment |= sqs.environment() | {"PASS_DEPOSIT_EVENTS_QUEUE": "news"}
+        assert "news does not exist" in lines(cli("check", "--json", expect=1))["events"][1]
+        cli("check", "--offline")

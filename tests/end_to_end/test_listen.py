@@ -138,6 +138,33 @@ def test_sigterm_hands_back_a_claim_that_cannot_be_finished(cli, core):
         assert len(slow.delivered) == 1
 
 
+def test_sigterm_breaks_off_a_sweep(cli, core):
+    with Stalling() as slow:
+        cli.configure(slow=entry("mets", slow.binding()))
+        submissions, go = [seed(core, "slow") for _ in range(4)], threading.Event()
+
+        def hold_the_second(request, proceed):
+            if request.method == "PATCH" and request.path == f"/data/submission/{submissions[1]}":
+                go.wait(120)
+            return proceed()
+
+        core.intercept = hold_the_second
+        service = cli.listen(
+            SPRING_JMS_LISTENER_AUTO_STARTUP="false",
+            PASS_DEPOSIT_JOBS_1_INIT_DELAY="0",
+            PASS_DEPOSIT_SHUTDOWN_GRACE_MS="100000",
+        )
+        wait_until(lambda: slow.held)
+        service.process.terminate()
+        wait_until(lambda: service.log("stopping"))
+        go.set()
+        wait_until(lambda: statuses(core, submissions[1]))
+        slow.go.set()
+        assert service.finish().code == 0
+    assert [statuses(core, each) for each in submissions[2:]] == [{}, {}]
+    assert [each for each in service.log() if each["level"] == "error"] == []
+
+
 def test_weakness_1_neither_an_outage_of_pass_nor_a_lost_message_loses_a_submission(cli, core, tmp_path):
     cli.configure(bagit=into(tmp_path / "bags"))
     unannounced = seed(core, "bagit")

@@ -11,7 +11,7 @@ from tests.adapters.stores.records import GRANT
 from tests.servers.dovecot import Dovecot, result_mail, result_table
 from tests.servers.fedora import Fedora
 from tests.servers.ftp import Pyftpdlib
-from tests.servers.http import DROP
+from tests.servers.http import DROP, Response
 from tests.servers.pass_core import PassCore
 from tests.servers.sword import SwordServer
 
@@ -21,6 +21,13 @@ from .harness import PDF, deposits, entry, into, seed, statuses
 @pytest.fixture(params=[PassCore, Fedora])
 def store(request, cli):
     with request.param() as server:
+        cli.environment |= server.environment()
+        yield server
+
+
+@pytest.fixture
+def fedora(cli):
+    with Fedora() as server:
         cli.environment |= server.environment()
         yield server
 
@@ -282,3 +289,54 @@ def test_a_store_that_is_down_is_a_plain_error_and_no_failure(cli, core):
     for command in (["process", submission], ["status"], ["retry"], ["refresh"], ["sweep"]):
         assert "cannot connect" in cli(*command, expect=75).err
     assert core.read(submission)["aggregatedDepositStatus"] == "not-started"
+
+
+def test_a_retry_that_was_cut_off_is_finished_by_the_same_command(cli, core, failures):
+    def fail_once_one_is_reopened(request, proceed):
+        return proceed() if core.read(failures[0])["depositStatus"] == "failed" else Response(503)
+
+    core.intercept = fail_once_one_is_reopened
+    assert "run the command again" in cli("retry", expect=75).err
+    core.intercept = None
+    cli("retry")
+    assert {each["depositStatus"] for each in core.all("deposit")} == {"accepted"}
+
+
+def test_retry_says_why_it_leaves_a_deposit_that_java_left_with_no_status(cli, core, tmp_path):
+    cli.configure(bagit=into(tmp_path / "bags"))
+    submission = seed(core, "bagit")
+    core.add("deposit", submission=submission, repository=core.read(submission)["repositories"][0])
+    assert "may already hold it" in cli("retry", expect=75).err
+    assert not (tmp_path / "bags").exists()
+
+
+def test_orders_by_name_need_no_index(cli, fedora, sword):
+    deposit = undecided(cli, fedora, sword)
+    sword.items.clear()
+    fedora.index.requests.clear()
+    assert cli("retry", "--force", deposit, "--json").statuses == {"dspace": "submitted"}
+    sword.delivered[0].move("archived")
+    assert cli("refresh", f"--uri={deposit}", "--json").statuses == {"dspace": "accepted"}
+    assert fedora.index.requests == []
+
+
+def test_a_deposit_whose_submission_was_deleted_stops_no_command(cli, fedora, tmp_path):
+    cli.configure(bagit=into(tmp_path / "bags", paused=True))
+    gone, kept = seed(fedora, "bagit"), seed(fedora, "bagit")
+    cli("process", gone, kept, expect=75)
+    fedora.remove(gone)
+    for *command, code in (["retry", "--dry-run", 0], ["retry", 75], ["sweep", 75]):
+        assert cli(*command, "--json", expect=code).submission["id"] == kept
+
+
+@pytest.mark.parametrize(("key", "reason"), [("dspace", "is paused"), ("other", "has no entry")])
+def test_refresh_says_when_the_configuration_keeps_it_from_asking(cli, core, sword, key, reason):
+    submission = seed(core, "dspace")
+    cli("process", submission)
+    cli.configure(**{key: entry("mets", sword.binding(), paused=True)})
+    assert reason in cli("refresh", submission, expect=75).err
+
+
+def test_an_address_that_is_no_java_uri_is_still_recorded(cli, core, sword):
+    cli("resolve", undecided(cli, core, sword), "--accepted", "--url", "https://example.org/100%")
+    assert [each["accessUrl"] for each in core.all("repositoryCopy")] == ["https://example.org/100%25"]

@@ -177,9 +177,9 @@ def test_the_next_address_is_tried_and_so_is_the_index_that_the_java_service_use
 
 
 def test_an_index_that_is_down_fails_a_search_but_not_the_check(server, store):
-    assert server.index.url in store.check()
     server.index.intercept = lambda *_: Response(404)
-    assert "but no index" in store.check()
+    assert store.check() == f"Fedora at {server.base}"
+    assert server.index.requests == []
     with pytest.raises(StoreError, match="PASS_ELASTICSEARCH_URL"):
         list(store.find_deposits())
 

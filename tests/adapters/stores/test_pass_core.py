@@ -286,3 +286,22 @@ def test_the_stand_in_has_the_traps_that_the_store_avoids(server, submission):
         assert client.get(url, params={"filter": f"submittedDate>='{NOON.isoformat()}'"}).status_code == 500
         assert client.get(url, params={"filter": "submitterName=='*Quill'"}).json()["data"]
         assert "attributes" not in client.get(url, params={"fields[user]": "email"}).json()["data"][0]
+
+
+@pytest.mark.parametrize(
+    ("url", "stored"),
+    [
+        ("https://example.org/a b/<c>|{d}", "https://example.org/a%20b/%3Cc%3E%7C%7Bd%7D"),
+        ("https://example.org/100%/a%20b/é#c#d", "https://example.org/100%25/a%20b/é#c%23d"),
+        ("http://[::1]:8080/[1]?a=b&c", "http://[::1]:8080/%5B1%5D?a=b&c"),
+    ],
+)
+def test_an_address_is_stored_as_java_can_read_it(store, submission, url, stored):
+    assert store.create_copy(copy_for(submission, access_url=url)).access_url == stored
+
+
+def test_a_closed_store_fails_as_one_that_is_down(store):
+    store.check()
+    store.close()
+    with pytest.raises(StoreError, match="stopping"):
+        store.check()

@@ -167,7 +167,7 @@ def retry(
 ) -> None:
     """Try failed deposits and submissions again.
 
-    With no ID, all that have failed or are waiting for a retry, except those whose outcome is unknown.
+    With no ID, all that have failed or are waiting to be sent, except those whose outcome is unknown.
     """
     _run("orders.retry", config, as_json, names=[*(ids or ()), *(uris or ())], force=force, dry_run=dry_run)
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import structlog
 
@@ -63,7 +63,10 @@ class Batch:
 
     def report(self, *, whole: bool, empty: str = "Nothing to do.") -> Exit:
         """With `whole`, the exit status also speaks for the deposits that this command did not touch."""
-        summaries = [summarise(self.services, self._standing(each)) for each in self._submissions]
+        summaries = []
+        for each in self._submissions:
+            with suppress(NotFoundError):
+                summaries.append(summarise(self.services, self._standing(each)))
         show(self._run.terminal, summaries, empty=empty)
         status = exit_status(summaries, None if whole else self._first_seen)
         return Exit.WAITING if status is Exit.DONE and self.troubled else status

@@ -70,7 +70,7 @@ def invoke(
             return status
     except KeyboardInterrupt as interrupt:
         _complain("stopped; nothing is lost, and the same command takes up the work again", properties)
-        return 128 + int(interrupt.args[0])
+        return 128 + int(interrupt.args[0] if interrupt.args else signal.SIGINT)
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

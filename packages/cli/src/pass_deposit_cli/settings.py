@@ -88,7 +88,7 @@ def store_kind(settings: ServiceSettings, properties: Properties) -> str:
 
 
 def broker_kind(settings: ServiceSettings, properties: Properties, *, besides: str | None = None) -> str:
-    """`AWS_REGION` alone means SQS only beside pass-core, as it does to the Java service."""
+    """`AWS_REGION` alone means SQS only beside pass-core, as it does to the Java service, and to a relay."""
     if settings.pass_deposit_broker and settings.pass_deposit_broker != besides:
         return settings.pass_deposit_broker
     if found := _first_set(
@@ -96,9 +96,9 @@ def broker_kind(settings: ServiceSettings, properties: Properties, *, besides: s
     ):
         return found
     store = store_kind(settings, properties)
-    if store == "pass-core" and properties.get("AWS_REGION"):
-        return "sqs"
-    return "stomp" if store == "fedora" else "poll"
+    if store == "fedora":
+        return "stomp"
+    return "sqs" if (store == "pass-core" or besides) and properties.get("AWS_REGION") else "poll"
 
 
 def _first_set(signs: Mapping[str, tuple[str, ...]], properties: Properties) -> str | None:

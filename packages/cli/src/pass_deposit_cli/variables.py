@@ -10,7 +10,7 @@ from .settings import ServiceSettings
 
 _PREFIX = "PASS_DEPOSIT_"
 _KAFKA = "PASS_DEPOSIT_KAFKA_"
-"""librdkafka checks these itself."""
+"""librdkafka checks these itself, provided that Kafka is in use."""
 
 OF_ADAPTERS = tuple(
     _PREFIX + each
@@ -58,8 +58,9 @@ def unknown_variables(properties: Properties) -> Iterator[Unknown]:
     """Ask once `repositories.json` is loaded: a placeholder there makes a variable known."""
     names = [*ServiceSettings.variables(), *OF_ADAPTERS, *_OF_JAVA_ALONE]
     known = {_tail(each): each for each in names if each.startswith(_PREFIX)}
+    kafka = properties.get(f"{_KAFKA}BOOTSTRAP_SERVERS")
     for name in sorted(properties.variables):
-        ours = name.startswith(_PREFIX) and not name.startswith(_KAFKA)
+        ours = name.startswith(_PREFIX) and not (kafka and name.startswith(_KAFKA))
         if ours and _tail(name) not in known and not properties.was_asked(name):
             close = difflib.get_close_matches(_tail(name), known, n=1, cutoff=0.7)
             yield Unknown(name, known[close[0]] if close else None)

@@ -31,6 +31,7 @@ class Remote:
     def __init__(self, *, timeout: float, user_agent: str, headers: Mapping[str, str]) -> None:
         self._web = Web(timeout=timeout, user_agent=user_agent)
         self._headers = dict(headers)
+        self._closed = False
 
     def read(self, method: str, url: str, *, step: str, **arguments: Any) -> Reply:
         """Repeated once if the connection breaks."""
@@ -48,6 +49,7 @@ class Remote:
             raise StoreError(str(error)) from None
 
     def close(self) -> None:
+        self._closed = True
         self._web.close()
 
     def _exchange(
@@ -58,6 +60,11 @@ class Remote:
             return self._web.request(method, url, step=step, headers=headers, follow=False, **arguments)
         except LongReplyError as error:
             raise TooLargeError(str(error)) from None
+        except RuntimeError:
+            # A stopping service does not wait for its periodic jobs.
+            if self._closed:
+                raise StoreError(f"{step}: the service is stopping") from None
+            raise
 
 
 def connection_broke(error: NoReplyError) -> bool:

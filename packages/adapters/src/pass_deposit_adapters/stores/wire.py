@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Any, Protocol, TypeVar
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 import structlog
 
@@ -233,7 +233,7 @@ def copy_fields(copy: RepositoryCopy) -> Fields:
         "publication": copy.publication_id,
         "repository": copy.repository_id,
         "copyStatus": copy.status,
-        "accessUrl": copy.access_url,
+        "accessUrl": copy.access_url and _java_uri(copy.access_url),
         "externalIds": list(copy.external_ids),
     }
 
@@ -246,6 +246,18 @@ def timestamp(moment: datetime) -> str:
     """PASS takes exactly three fraction digits, and no colon in the zone. Rounds up."""
     rounded = moment.astimezone(UTC) + timedelta(microseconds=-moment.microsecond % 1000)
     return rounded.replace(tzinfo=None).isoformat(timespec="milliseconds") + "Z"
+
+
+def _java_uri(url: str) -> str:
+    """An address that `java.net.URI` refuses would fail every write, and so keep a delivery from being recorded."""
+    host = re.match(r"[\w+.-]+://\[[0-9A-Fa-f:.]+]", url)
+    start = host.end() if host else 0
+    refused = r'[\s\x00-\x1f\x7f-\x9f\ud800-\udfff<>"\\^`{|}\[\]#]|%(?![0-9A-Fa-f]{2})'
+    parts = (
+        re.sub(refused, lambda found: quote(found[0], errors="replace"), part)
+        for part in url[start:].split("#", 1)
+    )
+    return url[:start] + "#".join(parts)
 
 
 def _read_user(record: Record) -> User:

@@ -41,7 +41,7 @@ def check(run: Invocation, *, offline: bool) -> Exit:
     steps = [
         _step("store", partial(_store, run, repositories), offline),
         _step("broker", partial(_broker, run), offline),
-        _step("events", partial(_events, run), offline=False),
+        _step("events", partial(_events, run, offline), offline=False),
         _step("mailbox", partial(_mailbox, run), offline),
         *(_step(_name(each.key), partial(_target, each), offline) for each in repositories.targets.values()),
     ]
@@ -125,9 +125,17 @@ def _broker(run: Invocation, name: str) -> _Step | None:
     return lambda: [Line(name, "ok", "; ".join(dict.fromkeys(map(broker.check, run.settings.queues))))]
 
 
-def _events(run: Invocation, name: str) -> _Step:
+def _events(run: Invocation, offline: bool, name: str) -> _Step:
+    """A webhook is not tried: it takes nothing but events."""
     places = [getattr(each, "name", "log") for each in run.container.sinks()]
-    return lambda: [Line(name, "ok", f"sent to: {', '.join(places)}")]
+    queue = run.properties.get("PASS_DEPOSIT_EVENTS_QUEUE")
+    broker = run.container.broker() if queue and not offline else None
+
+    def look() -> list[Line]:
+        reached = f"; {broker.check(queue)}" if broker and queue else ""
+        return [Line(name, "ok", f"sent to: {', '.join(places)}{reached}")]
+
+    return look
 
 
 def _mailbox(run: Invocation, name: str) -> _Step | None:

@@ -1,6 +1,6 @@
 """`retry`, `refresh` and `resolve`: an operator's orders about deposits."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from urllib.parse import quote, urlsplit
 
@@ -9,18 +9,20 @@ import structlog
 from pass_deposit_adapters.config.repositories import Repositories
 from pass_deposit_domain.errors import NotFoundError, RefusedError
 from pass_deposit_domain.model import AggregateStatus, Deposit, DepositStatus, Submission
+from pass_deposit_domain.policies.custody import is_void
 from pass_deposit_domain.policies.eligibility import is_ours
 from pass_deposit_domain.ports import Store
 from pass_deposit_domain.workflow import (
+    Due,
     Services,
     read_standing,
     reopen_deposit,
     reopen_submission,
     resolve_deposit,
 )
-from pass_deposit_domain.workflow.deposits import can_be_asked
+from pass_deposit_domain.workflow.deposits import can_be_asked, target_of
 from pass_deposit_domain.workflow.orders import why_not_retry
-from pass_deposit_domain.workflow.sweep import as_work
+from pass_deposit_domain.workflow.services import label
 
 from ..batch import batch
 from ..invocation import Exit, Invocation, UsageError
@@ -60,15 +62,15 @@ def retry(run: Invocation, *, names: Sequence[str], force: bool, dry_run: bool) 
     if dry_run:
         return _list(run, services, chosen, "Nothing would be retried.")
     with batch(run) as work:
-        for due in as_work(services, chosen.deposits.values()):
+        for submission, deposit in _with_submissions(services.store, chosen.deposits.values()):
             try:
-                reopen_deposit(work.services, due.deposit_id, force=force)
+                reopen_deposit(work.services, deposit.id, force=force)
             except RefusedError as error:
-                chosen.passed_over.append((chosen.deposits[due.deposit_id], str(error)))
+                chosen.passed_over.append((deposit, str(error)))
             except NotFoundError:
                 continue  # a failed twin, removed when the other was reopened
             else:
-                work.add(due)
+                work.add(Due(deposit.id, submission.id, label(submission, deposit)))
         for submission in chosen.submissions:
             try:
                 reopen_submission(work.services, submission.id)
@@ -84,9 +86,11 @@ def retry(run: Invocation, *, names: Sequence[str], force: bool, dry_run: bool) 
 
 
 def _all_failed(store: Store, objection: _Objection) -> _Chosen:
+    """A reopened Deposit has no status, so an order that was cut off finds its own again."""
     chosen = _Chosen()
-    for deposit in store.find_deposits(statuses=(DepositStatus.FAILED, DepositStatus.RETRY)):
-        chosen.consider(deposit, objection)
+    for deposit in store.find_deposits(statuses=(DepositStatus.FAILED, DepositStatus.RETRY, None)):
+        if not is_void(deposit):
+            chosen.consider(deposit, objection)
     failed = store.find_submissions(aggregates=[AggregateStatus.FAILED])
     chosen.submissions = [each for each in failed if is_ours(each) and not store.deposits_of(each.id)]
     return chosen
@@ -102,8 +106,13 @@ def refresh(run: Invocation, *, names: Sequence[str], dry_run: bool) -> Exit:
     if dry_run:
         return _list(run, services, replace(chosen, submissions=[]), "Nothing would be refreshed.")
     with batch(run) as work:
-        for due in as_work(services, chosen.deposits.values()):
-            work.add(due)
+        for submission, deposit in _with_submissions(services.store, chosen.deposits.values()):
+            if (target := target_of(services, submission, deposit)) and not target.paused:
+                work.add(Due(deposit.id, submission.id, label(submission, deposit)))
+                continue
+            why = "is paused" if target else "has no entry in repositories.json"
+            chosen.passed_over.append((deposit, f"the repository {label(submission, deposit)!r} {why}"))
+            work.troubled = True
     for deposit, reason in chosen.passed_over:
         structlog.get_logger().warning(
             f"not refreshed: {reason}", submission=deposit.submission_id, deposit=deposit.id
@@ -131,14 +140,24 @@ def _named(store: Store, records: Sequence[Deposit | Submission], objection: _Ob
     return chosen
 
 
-def _list(run: Invocation, services: Services, chosen: _Chosen, empty: str) -> Exit:
-    def ids() -> Iterator[str]:
-        yield from (each.submission_id for each in chosen.deposits.values())
-        yield from (each.id for each in chosen.submissions if not services.store.deposits_of(each.id))
+def _with_submissions(store: Store, deposits: Iterable[Deposit]) -> Iterator[tuple[Submission, Deposit]]:
+    """Fedora lets a submission be deleted from under its Deposits."""
+    for each in deposits:
+        try:
+            submission = store.submission(each.submission_id)
+        except NotFoundError as error:
+            structlog.get_logger().warning(f"passed over: {error}", deposit=each.id)
+        else:
+            yield submission, each
 
+
+def _list(run: Invocation, services: Services, chosen: _Chosen, empty: str) -> Exit:
+    store = services.store
+    submissions = {each.id: each for each, _ in _with_submissions(store, chosen.deposits.values())}
+    submissions |= {each.id: each for each in chosen.submissions if not store.deposits_of(each.id)}
     summaries = []
-    for each in dict.fromkeys(ids()):
-        summary = summarise(services, read_standing(services, services.store.submission(each)))
+    for each in submissions.values():
+        summary = summarise(services, read_standing(services, each))
         summaries.append(replace(summary, deposits=[d for d in summary.deposits if d.id in chosen.deposits]))
     show(run.terminal, summaries, empty=empty, hint=False)
     return Exit.DONE

@@ -11,6 +11,10 @@ from pass_deposit_domain.errors import DepositError, StoreError
 _AFTER_A_FAULT = 30.0
 
 
+class StoppedError(Exception):
+    """Raised by an action to break off, because the service is stopping."""
+
+
 @dataclass(frozen=True, slots=True)
 class Job:
     name: str
@@ -26,7 +30,10 @@ class Job:
             wait = self.pause
             try:
                 with turns:
-                    self.action()
+                    if not stop.is_set():
+                        self.action()
+            except StoppedError:
+                return
             except StoreError as error:
                 log.warning("the store failed; the job will run again", error=str(error))
                 wait = min(self.pause, _AFTER_A_FAULT)

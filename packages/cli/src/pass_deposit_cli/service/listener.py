@@ -9,14 +9,14 @@ import structlog
 
 from pass_deposit_adapters.brokers.messages import Subject
 from pass_deposit_adapters.events.metrics import Metrics
-from pass_deposit_domain.errors import StoreError
+from pass_deposit_domain.errors import NotFoundError, StoreError
 from pass_deposit_domain.ports import Broker, Mailbox
 from pass_deposit_domain.workflow import Due, Services, advance_deposit, concerns, read_result_mail, sweep
 from pass_deposit_domain.workflow.attention import oldest_unsent_age
 
 from ..settings import ServiceSettings
 from .intake import Intake
-from .jobs import Job
+from .jobs import Job, StoppedError
 from .stopping import finish_or_release
 from .workers import Workers
 
@@ -67,8 +67,8 @@ class Listener:
         self._spawn("start", self._start)
 
     def stop(self) -> None:
-        self._log.info("stopping")
         self._stop.set()
+        self._log.info("stopping")
         grace = self._settings.pass_deposit_shutdown_grace_ms / 1000
         deadline = time.monotonic() + grace
         finish_or_release(self._services, self._workers, grace)
@@ -151,6 +151,8 @@ class Listener:
 
     def _sweep(self) -> None:
         def dispatch(due: Due) -> None:
+            if self._stop.is_set():
+                raise StoppedError
             self._workers.add(due)
 
         thorough = time.monotonic() >= self._next_thorough
@@ -164,6 +166,9 @@ class Listener:
         services = self._services
         try:
             progress = advance_deposit(services, due.deposit_id, seen=due.seen)
+        except NotFoundError as error:
+            self._log.warning("a deposit names a record that is not there", error=str(error))
+            return None
         except StoreError as error:
             self._log.warning("the store failed; the deposit will be taken up again", error=str(error))
             return max(min(services.rules.backoff.total_seconds(), _STORE_PAUSE), 0.5)

@@ -41,10 +41,6 @@ class Index:
                 return
             body["search_after"] = hits[-1][1]
 
-    def ping(self) -> str:
-        """The address that answered."""
-        return self._first_answer({"size": 0})[0]
-
     def close(self) -> None:
         self._remote.close()
 

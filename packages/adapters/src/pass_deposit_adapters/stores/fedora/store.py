@@ -7,8 +7,6 @@ from functools import cache
 from itertools import islice
 from typing import TypeVar
 
-import structlog
-
 from pass_deposit_domain.errors import StoreError
 from pass_deposit_domain.model import (
     AggregateStatus,
@@ -129,13 +127,9 @@ class FedoraStore:
                 yield deposit
 
     def check(self) -> str:
-        """Messages are handled without the index, so its being down must not keep `listen` from starting."""
+        """Messages are handled without the index, so a silent one must not hold up `listen` or its probes."""
         self._api.ping()
-        try:
-            return f"Fedora at {self._api.base}, Elasticsearch at {self._index.ping()}"
-        except StoreError as error:
-            structlog.get_logger().warning("sweeps will fail until the index answers", reason=str(error))
-            return f"Fedora at {self._api.base}, but no index ({error})"
+        return f"Fedora at {self._api.base}"
 
     def close(self) -> None:
         self._api.close()
