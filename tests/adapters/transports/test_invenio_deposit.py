@@ -56,6 +56,12 @@ def test_a_refusal_to_publish_names_the_field_and_leaves_nothing(harness):
     assert (harness.server.records, attempt.token, attempt.committing) == ({}, None, False)
 
 
+def test_a_wrong_api_url_is_named_and_the_deposit_waits_for_it_to_be_mended(harness):
+    transport = harness.transport(**{"api-url": harness.server.url})
+    with pytest.raises(PassingError, match=r"404.*is http://\S+ InvenioRDM's REST API"):
+        transport.send(harness.package(*unique_sample()), MemoryAttempt())
+
+
 def test_more_files_than_the_instance_takes_is_a_refusal(harness):
     harness.server.max_files = 1
     with pytest.raises(PermanentError, match="max amount"):

@@ -15,7 +15,7 @@ from .config import Config
 from .form import EMBARGO, LICENSE, Form
 from .session import document_of
 
-_REFUSED = (400, 422)
+REFUSED = (400, 422)
 _MEANINGS = {
     "error.validation.required": "is required by the collection's form",
     "error.validation.regex": "does not have the shape that the collection's form asks for",
@@ -65,12 +65,12 @@ def apply(changes: Sequence[Change], send: Callable[[list[dict[str, Any]]], Repl
     values: dict[str, Any] = {}
     for change in changes:
         values |= _joined(values, change.places[0], change.value)
-    if (reply := send(_adds(values))).status not in _REFUSED:
+    if (reply := send(_adds(values))).status not in REFUSED:
         return document_of(reply)
     item, values = None, {}
     for change in changes:
         for place in change.places:
-            if (reply := send(_adds(joined := _joined(values, place, change.value)))).status not in _REFUSED:
+            if (reply := send(_adds(joined := _joined(values, place, change.value)))).status not in REFUSED:
                 item, values = document_of(reply), values | joined
                 break
         else:
@@ -100,10 +100,18 @@ def errors_of(item: object) -> list[tuple[str, str]]:
     ]
 
 
-def require_embargo(item: object, files: Iterable[object], end: date) -> None:
-    """A file is governed by its own conditions, or by the item's if it has none."""
+def require_embargo(item: object, files: Iterable[object], end: date, taken: Iterable[Change]) -> None:
+    """A file is governed by its own conditions, or by the item's if it has none.
+
+    A step that is hidden from submitters takes a patch and shows nothing. Only then do the changes that were
+    `taken` speak for the item.
+    """
     sections = at(item, "sections")
-    of_item = [each for name in sections or () for each in list_at(sections, name, EMBARGO)]
+    shown = [name for name in sections or () if at(sections, name, EMBARGO) is not None]
+    of_item = [each for name in shown for each in list_at(sections, name, EMBARGO)]
+    for change in () if shown else taken:
+        if not any(at(sections, place.partition("/")[0]) is not None for place in change.places):
+            of_item += change.value
     for file in files:
         conditions = list_at(file, EMBARGO) or of_item
         if not conditions or any(_opens_on(each) != end for each in conditions):

@@ -15,6 +15,7 @@ from .session import Session, document_of
 
 _PREFIX = "dspace-item:"
 _STEP = "asking how the item stands"
+_CLOSED = (401, 403)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +41,7 @@ class States:
     def of(self, uuid: str, check: Check) -> Receipt | InWorkspace | None:
         """None if there is no such item."""
         item = self._item(uuid, check)
-        if _is_own(item, 404):
+        if item.body and _is_own(item, 404):
             return None
         if settled := self._settled(uuid, item):
             return settled
@@ -51,10 +52,11 @@ class States:
         # A reviewer may have decided between two of these questions.
         if workspace := self._search("submission/workspaceitems", uuid, check):
             return InWorkspace(str(at(workspace, "id")), _sent_back(uuid, json_or_none(item)))
+        # The searches were answered, so DSpace is up and the login holds.
         item = self._item(uuid, check)
         if _is_own(item, 404):
             return None
-        if _is_own(item, 403):
+        if _is_own(item, *_CLOSED):
             # An embargo closes an archived item even to its submitter, while a withdrawn one is shown to all.
             return self._archived(uuid)
         unknown = f"the item {uuid} is neither archived, withdrawn, under review nor in a workspace"
@@ -64,7 +66,7 @@ class States:
         return self.session.call("GET", f"/core/items/{uuid}", _STEP, check)
 
     def _settled(self, uuid: str, reply: Reply) -> Receipt | None:
-        if _is_own(reply, 403):
+        if _is_own(reply, 404, *_CLOSED):
             return None
         item = _found(reply)
         if at(item, "withdrawn") is True:
@@ -81,9 +83,9 @@ class States:
         return Receipt(status=DepositStatus.ACCEPTED, url=url, external_ids=(url,))
 
 
-def _is_own(reply: Reply, status: int) -> bool:
-    """From DSpace itself, and not from a proxy or a firewall in front of it."""
-    return reply.status == status and isinstance(json_or_none(reply), dict)
+def _is_own(reply: Reply, *statuses: int) -> bool:
+    """Not the error page of a proxy or a firewall in front of DSpace."""
+    return reply.status in statuses and (not reply.body or isinstance(json_or_none(reply), dict))
 
 
 def _found(reply: Reply) -> Any:

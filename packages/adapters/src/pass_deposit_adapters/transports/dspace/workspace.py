@@ -56,10 +56,11 @@ class Workspace:
 
     def fill(self, token: str) -> None:
         path = _path(token)
-        item = self._change(path, self._planned()[1]) or self._read(path)
+        item, embargo_taken = self._change(path, self._planned()[1])
+        item = item or self._read(path)
         section = _upload_section(item)
         patch.require_valid(item, apart_from=section)
-        sent = self._send_files(path, section, list_at(item, "sections", section, "files"))
+        sent = self._send_files(token, section, list_at(item, "sections", section, "files"))
         self._change(path, patch.file_changes(self._package.record, section))
 
         item = self._read(path)
@@ -69,7 +70,7 @@ class Workspace:
         for name, fingerprint, file in zip(self._package.files, sent, files, strict=True):
             fingerprint.require(_fingerprint(file), name)
         if end := self._package.submission.metadata.embargoed_until(self._attempt.today):
-            patch.require_embargo(item, files, end)
+            patch.require_embargo(item, files, end, embargo_taken)
         patch.require_valid(item)
 
     def commit(self, token: str) -> Reply:
@@ -97,17 +98,29 @@ class Workspace:
             self._plan = collection, patch.item_changes(self._package.record, form, self._config)
         return self._plan
 
-    def _change(self, path: str, changes: Sequence[patch.Change]) -> Any:
-        """The embargo goes in a request of its own, since one that is too long is answered with a bare 500."""
+    def _change(self, path: str, changes: Sequence[patch.Change]) -> tuple[Any, list[patch.Change]]:
+        """The item afterwards, and the changes of its embargo unless all were refused.
 
-        def apply(step: str, *, embargo: bool) -> Any:
-            chosen = [each for each in changes if each.member.endswith(EMBARGO) == embargo]
+        The embargo goes in a request of its own, since one that is too long is answered with a bare 500.
+        """
+
+        def apply(step: str, chosen: Sequence[patch.Change]) -> Any:
             return patch.apply(chosen, lambda operations: self._call("PATCH", path, step, json=operations))
 
-        item = apply("filling in the form", embargo=False)
-        return apply("setting the embargo (a stock DSpace allows 36 months)", embargo=True) or item
+        embargo = [each for each in changes if each.member.endswith(EMBARGO)]
+        item = apply("filling in the form", [each for each in changes if not each.member.endswith(EMBARGO)])
+        closed = apply("setting the embargo (a stock DSpace allows 36 months)", embargo)
+        return (closed, embargo) if closed else (item, [])
 
-    def _send_files(self, path: str, section: str, stored: list[Any]) -> list[Fingerprint]:
+    def _remove_files(self, token: str, section: str, positions: range) -> None:
+        removals = [{"op": "remove", "path": f"/sections/{section}/files/{n}"} for n in reversed(positions)]
+        reply = self._call("PATCH", _path(token), "removing an incomplete file", json=removals)
+        if reply.status in patch.REFUSED and self.discard(token):
+            self._attempt.save(None)
+            raise PassingError(f"{refusal(reply)}. The item was removed, and the next attempt starts afresh")
+        document_of(reply)
+
+    def _send_files(self, token: str, section: str, stored: list[Any]) -> list[Fingerprint]:
         """A patch addresses files by position, and a name can be there twice. So the right ones are a prefix."""
         names, check = list(self._package.files), self._attempt.check
         sent: list[Fingerprint] = []
@@ -117,11 +130,10 @@ class Workspace:
                 break
             sent.append(upload.sent)
         if wrong := range(len(sent), len(stored)):
-            removals = [{"op": "remove", "path": f"/sections/{section}/files/{n}"} for n in reversed(wrong)]
-            document_of(self._call("PATCH", path, "removing an incomplete file", json=removals))
+            self._remove_files(token, section, wrong)
         for name in names[len(sent) :]:
             upload = Upload(self._package, name, check)
-            reply = self._session.upload(path, name, check, upload)
+            reply = self._session.upload(_path(token), name, check, upload)
             item = document_of(reply, "(a stock DSpace takes 512 MB a file)" if reply.status == 413 else "")
             files = list_at(item, "sections", section, "files")
             if len(files) <= len(sent):

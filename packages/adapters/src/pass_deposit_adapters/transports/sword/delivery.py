@@ -18,11 +18,10 @@ from .config import Config, SwordSettings
 from .documents import Links, Service, web_url
 from .progress import Progress, Stage, digest
 from .search import find_item
-from .states import IN_WORKSPACE, SENT_BACK, edit_url_of, flagged, left_workspace
+from .states import IN_WORKSPACE, SENT_BACK, date_stands_still, edit_url_of, flagged, left_workspace
 
 log = structlog.get_logger()
 
-_LOOK = "Look for it in the repository before sending it again"
 _COMPLETION = {"In-Progress": "false", "Content-Type": "application/octet-stream"}
 """Java's SWORD servers look at the type before they notice that there is no body."""
 
@@ -41,7 +40,7 @@ class Delivery:
         progress = Progress.decode(self.attempt.token, self.config.service_doc)
         if progress is None and committing:
             raise UnknownOutcomeError(
-                f"an earlier attempt may have made the item, on another server or by other means. {_LOOK}"
+                "an earlier attempt may have made the item, on another server or by other means"
             )
         if progress is None:
             return self._upload(None)
@@ -49,9 +48,7 @@ class Delivery:
             return self._receipt_again(progress)
         links = self._recover(progress)
         if links is None and committing:
-            raise UnknownOutcomeError(
-                f"an earlier attempt may have made the item, but it cannot be found. {_LOOK}"
-            )
+            raise UnknownOutcomeError("an earlier attempt may have made the item, but it cannot be found")
         if links is None:
             return self._upload(progress)
         if progress.stage is Stage.UPLOADING and committing:
@@ -110,7 +107,8 @@ class Delivery:
         version = digest(statement.updated) if statement else ""
         # An item that was completed and then sent back has the same state as one never completed, but it
         # has changed since. Completing it again would overrule the reviewer.
-        if resumed and in_workspace and version and progress.version and version != progress.version:
+        changed = resumed and in_workspace and version and progress.version and version != progress.version
+        if changed and date_stands_still(self.client, links, version):
             return self._delivered(progress, links, SENT_BACK)
         if links.edit is None:
             problem = (
@@ -195,7 +193,7 @@ class Delivery:
         except PassingError as error:
             raise PassingError(f"{trouble}; {error}", retry_after=error.retry_after) from None
         if links is None:
-            raise UnknownOutcomeError(f"{trouble}. The item may have been made all the same. {_LOOK}")
+            raise UnknownOutcomeError(f"{trouble}. The item may have been made all the same")
         return self._delivered(progress, links)
 
     def _recover(self, progress: Progress) -> Links | None:

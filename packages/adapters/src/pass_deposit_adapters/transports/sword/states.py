@@ -1,6 +1,7 @@
 """How an item stands, by its statement and the entry's `deposit-config.mapping`."""
 
 import re
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from pass_deposit_domain.policies.status_mapping import map_remote_state
 from ...web import excerpt
 from .client import GONE, Client, parsed, passing
 from .documents import Links, Statement, read_item
+from .progress import digest
 
 log = structlog.get_logger()
 
@@ -40,6 +42,13 @@ def left_workspace(statement: Statement | None, mapping: Mapping[str, DepositSta
         return False
     final = (DepositStatus.ACCEPTED, DepositStatus.REJECTED)
     return state in (IN_REVIEW, ARCHIVED, WITHDRAWN) or mapping.get(state) in final
+
+
+def date_stands_still(client: Client, links: Links, version: str) -> bool:
+    """False for a server that dates a statement when it is asked for, and not when the item changed."""
+    time.sleep(1)  # HTTP dates have whole seconds.
+    again = client.statement(links)
+    return again is None or again.state != IN_WORKSPACE or digest(again.updated) == version
 
 
 def ask(client: Client, mapping: Mapping[str, DepositStatus], ref: str) -> Receipt | None:
