@@ -57,3 +57,15 @@ def test_work_comes_again_when_it_asks_and_a_fault_costs_no_worker():
     workers.wait_until_idle()
     assert seen == ["a1", "a2", "a2", "a2"]
     assert workers.stop(60)
+
+
+def test_a_message_does_not_bring_a_planned_status_check_forward():
+    seen = []
+    workers = Workers(1, lambda due: seen.append(due.deposit_id) or 3600, repositories=1)
+    add(workers, "a1", "a2")
+    wait_until(lambda: len(seen) == 2)
+    workers.add(Due("a1", "s", "a", sent=True))
+    workers.add(Due("a3", "s", "a", sent=True))
+    wait_until(lambda: "a3" in seen)
+    assert seen == ["a1", "a2", "a3"]
+    assert workers.stop(60)

@@ -337,10 +337,12 @@ def test_paused_target_is_not_asked(sent):
     assert sent.a.asked == []
 
 
-def test_message_never_triggers_a_refresh(sent):
-    assert notice_deposit(sent.services, sent.deposit().id) == []
-    sent.process()
+def test_message_about_a_sent_deposit_calls_for_a_status_check_unless_it_is_flagged(sent):
+    assert [each.sent for each in notice_deposit(sent.services, sent.deposit().id)] == [True]
     assert sent.a.asked == []
+    sent.a.answers = [raising(PermanentError("request 4711 failed"))]
+    sent.advance()
+    assert notice_deposit(sent.services, sent.deposit().id) == []
 
 
 def test_message_about_an_unsent_deposit_is_work_only_when_it_is_due(world):

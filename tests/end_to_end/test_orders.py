@@ -340,3 +340,10 @@ def test_refresh_says_when_the_configuration_keeps_it_from_asking(cli, core, swo
 def test_an_address_that_is_no_java_uri_is_still_recorded(cli, core, sword):
     cli("resolve", undecided(cli, core, sword), "--accepted", "--url", "https://example.org/100%")
     assert [each["accessUrl"] for each in core.all("repositoryCopy")] == ["https://example.org/100%25"]
+
+
+def test_process_again_follows_up_an_item_under_review(cli, core, sword):
+    submission = seed(core, "dspace")
+    assert cli("process", submission, "--json").statuses == {"dspace": "submitted"}
+    sword.delivered[0].move("archived")
+    assert cli("process", submission, "--json").submission["status"] == "accepted"

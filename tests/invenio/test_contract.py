@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 
 from pass_deposit_domain.errors import PermanentError
-from tests.adapters.packaging.invenio_dspace_inputs import SEEDED, submissions
+from tests.adapters.packaging.record_inputs import SEEDED, submissions
 from tests.adapters.transports.contract import TransportContract, contents
 from tests.adapters.transports.invenio_harness import InvenioHarness
 from tests.adapters.transports.invenio_records import RecordContract

@@ -10,7 +10,7 @@ from referencing.jsonschema import DRAFT7
 
 from pass_deposit_adapters.packaging.invenio import create
 from pass_deposit_domain.errors import PermanentError
-from tests.adapters.packaging.invenio_dspace_inputs import SEEDED, submissions
+from tests.adapters.packaging.record_inputs import SEEDED, submissions
 from tests.servers.invenio_rules import record_faults
 from tests.support.entries import entry
 from tests.support.needs import shared

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 
 from pass_deposit_domain.errors import PassingError, PermanentError
 from pass_deposit_domain.model import DepositStatus, Person
-from tests.adapters.packaging.invenio_dspace_inputs import SEEDED, submissions
+from tests.adapters.packaging.record_inputs import SEEDED, submissions
 from tests.adapters.transports.contract import contents, unique_sample
 from tests.adapters.transports.dspace_harness import DSpaceHarness, is_upload
 from tests.adapters.transports.invenio_records import stopped_at

@@ -157,6 +157,7 @@ def test_any_other_fsspec_url_is_a_folder_too():
         ("sftp://localhost/x", "own"),
         ("smb://me:hunter/22@localhost/x", "password"),
         ("file://host/x", "three slashes"),
+        ("~no-such-user/packages", "names no user"),
         ("s3:///x", "bucket"),
     ],
 )

@@ -10,7 +10,7 @@ from pass_deposit_adapters.packaging import invenio as packaging
 from pass_deposit_adapters.transports.invenio import create
 from pass_deposit_domain.errors import PassingError, PermanentError
 from pass_deposit_domain.model import DepositStatus
-from tests.adapters.packaging.invenio_dspace_inputs import SEEDED, submissions
+from tests.adapters.packaging.record_inputs import SEEDED, submissions
 from tests.adapters.transports.contract import contents, unique_sample
 from tests.adapters.transports.fake_timer import FakeTimer
 from tests.adapters.transports.invenio_harness import InvenioHarness

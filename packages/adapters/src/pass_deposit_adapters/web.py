@@ -15,6 +15,7 @@ from email.utils import parsedate_to_datetime
 from http.cookiejar import CookieJar, DefaultCookiePolicy
 from typing import Any
 
+import httpcore
 import httpx
 
 from pass_deposit_domain.errors import DepositError, PassingError, PermanentError
@@ -24,6 +25,9 @@ _MOST_REDIRECTS = 5
 _LONGEST_WAIT = timedelta(days=1)
 _SLOWEST_REPLY = 5
 """A reply that trickles in is given up after this many timeouts."""
+
+# httpx has no setting for it, and with reads of 64 KiB a download costs as much processor time as its SHA-512.
+httpcore.HTTP11Connection.READ_NUM_BYTES = 256 * 1024
 
 
 class NoReplyError(PassingError):

@@ -7,8 +7,10 @@ from contextlib import contextmanager, suppress
 import structlog
 
 from pass_deposit_domain.errors import NotFoundError, StoreError
-from pass_deposit_domain.model import Submission
+from pass_deposit_domain.model import AggregateStatus, DepositStatus, Submission
 from pass_deposit_domain.workflow import Due, Services, Standing, advance_deposit, read_standing
+from pass_deposit_domain.workflow.deposits import can_be_asked
+from pass_deposit_domain.workflow.services import label
 from pass_deposit_domain.workflow.submissions import advance
 
 from .invocation import Exit, Invocation
@@ -46,6 +48,10 @@ class Batch:
             self.include(each.id)
             for due in advance(self.services, each, ordered=True):
                 self.add(due)
+            if each.aggregate is not AggregateStatus.NOT_STARTED:
+                for deposit in self.services.store.deposits_of(each.id):
+                    if deposit.status is DepositStatus.SUBMITTED and can_be_asked(deposit):
+                        self.add(Due(deposit.id, each.id, label(each, deposit), sent=True))
 
     def include(self, submission_id: str, *, counting: str | None = None) -> None:
         """Show the submission in the report, and let the deposit `counting` bear on the exit status."""

@@ -14,7 +14,8 @@ from pass_deposit_domain.ports import Content, LoosePackage
 from ..config.entry import Entry
 from ..config.section import AnyCase, Section
 from .citation import citation
-from .invenio_dspace import RecordOptions, lacking, named_files, read_options
+from .options import FormatOptions, format_options
+from .records import lacking, named_files
 from .text import one_line, xml_text
 
 __all__ = ["RECORD_NAME", "FieldName", "Options", "create"]
@@ -75,7 +76,7 @@ class Sections(Section):
     license: _StepOrNone = Field("license", description='The deposit licence. With "", none is granted.')
 
 
-class Options(RecordOptions):
+class Options(FormatOptions):
     """Settings of the DSpace format."""
 
     fields: Fields = Field(Fields(), description="The metadata field for each value.")
@@ -157,4 +158,4 @@ class DSpaceAssembler:
 
 
 def create(entry: Entry) -> DSpaceAssembler:
-    return DSpaceAssembler(read_options(entry, Options))
+    return DSpaceAssembler(format_options(entry, Options))

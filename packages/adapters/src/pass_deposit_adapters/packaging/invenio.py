@@ -13,7 +13,8 @@ from pass_deposit_domain.ports import Content, LoosePackage
 
 from ..config.entry import Entry
 from ..config.section import AnyCase
-from .invenio_dspace import RecordOptions, lacking, named_files, read_options
+from .options import FormatOptions, format_options
+from .records import lacking, named_files
 from .text import one_line, xml_text
 
 __all__ = ["JOURNAL_FIELD", "RECORD_NAME", "Options", "create"]
@@ -27,7 +28,7 @@ _DOI = re.compile(r"10\.[0-9]+(\.[0-9]+)*/.+")
 _ORCID_BLOCKS = (range(15_000_000, 35_000_001), range(900_000_000_000, 900_100_000_001))
 
 
-class Options(RecordOptions):
+class Options(FormatOptions):
     """Settings of the InvenioRDM format."""
 
     resource_type: str = Field(
@@ -94,7 +95,7 @@ class InvenioAssembler:
 
 
 def create(entry: Entry) -> InvenioAssembler:
-    return InvenioAssembler(read_options(entry, Options))
+    return InvenioAssembler(format_options(entry, Options))
 
 
 def _filled(**members: Any) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The `assembler.options` that every archive format has."""
+"""The `assembler.options` of every format, and those of every archive format."""
 
 from typing import Annotated, Literal, TypeVar
 
@@ -14,10 +14,12 @@ Algorithm = Annotated[
 ]
 
 
-class ArchiveOptions(Section):
+class FormatOptions(Section):
     # The Java service ignores keys that it does not know, so files in use have some.
     model_config = ConfigDict(extra="allow")
 
+
+class ArchiveOptions(FormatOptions):
     archive: Annotated[Literal["zip", "tar", "none"], AnyCase] = Field(
         "zip", description='The kind of archive. "none" gives a zip.'
     )
@@ -38,15 +40,21 @@ class ArchiveOptions(Section):
         return {"gzip": TAR_GZIP, "bzip2": TAR_BZIP2}.get(self.compression, TAR)
 
 
+FormatT = TypeVar("FormatT", bound=FormatOptions)
 OptionsT = TypeVar("OptionsT", bound=ArchiveOptions)
 
 
-def read_options(entry: Entry, model: type[OptionsT]) -> OptionsT:
-    """`entry.options(model)`, with a warning for each setting that has no effect."""
+def format_options(entry: Entry, model: type[FormatT]) -> FormatT:
     options = entry.options(model)
     for key in options.model_extra or ():
         mend = suggest(key, model.known_keys())
         entry.warn(f"assembler.options.{key}", f"is not a key of this format and is ignored; {mend}")
+    return options
+
+
+def read_options(entry: Entry, model: type[OptionsT]) -> OptionsT:
+    """`entry.options(model)`, with a warning for each setting that has no effect."""
+    options = format_options(entry, model)
     kind = options.kind
     if options.compression not in ("none", kind.compression, kind.format):
         entry.warn(

@@ -48,7 +48,8 @@ class Workers:
     def add(self, due: Due) -> bool:
         """Never waits. False if there is no room to remember it."""
         with self._changed:
-            if due.deposit_id not in self._taken:
+            planned = due.sent and due.deposit_id in self._later
+            if due.deposit_id not in self._taken and not planned:
                 if len(self._taken) >= MOST_REMEMBERED:
                     return False
                 self._enqueue(due)

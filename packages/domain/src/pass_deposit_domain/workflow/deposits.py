@@ -25,7 +25,7 @@ from ..model import (
     Submission,
 )
 from ..model.deposit_submission import short_id
-from ..policies.custody import after_error, checkpoint_of, unknown_outcome, with_checkpoint
+from ..policies.custody import NEEDS_ATTENTION, after_error, checkpoint_of, unknown_outcome, with_checkpoint
 from ..policies.eligibility import is_deployment_test, is_ours
 from ..policies.embargo import require_embargo_kept
 from ..ports import Content, LoosePackage, Package, Target
@@ -87,6 +87,10 @@ def notice_deposit(services: Services, deposit_id: str) -> list[Due]:
     if deposit.unsent:
         return [Due(deposit.id, submission.id, label(submission, deposit))]
     settle(services, submission, just_read=True)
+    # A flagged Deposit quotes its repository. If those words varied, each check would bring the next message.
+    flagged = (deposit.message or "").startswith(NEEDS_ATTENTION)
+    if deposit.status is DepositStatus.SUBMITTED and can_be_asked(deposit) and not flagged:
+        return [Due(deposit.id, submission.id, label(submission, deposit), sent=True)]
     return []
 
 

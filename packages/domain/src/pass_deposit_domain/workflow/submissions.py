@@ -26,6 +26,8 @@ class Due:
     repository: str
     seen: Deposit | None = field(default=None, compare=False, repr=False)
     """A Deposit that was just made. Handing it to `advance_deposit` spares a read."""
+    sent: bool = False
+    """All that is due is a status check, which must not come before one that is already planned."""
 
 
 def advance_submission(services: Services, submission_id: str, *, ordered: bool = False) -> list[Due]:

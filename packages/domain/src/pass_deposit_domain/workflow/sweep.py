@@ -49,7 +49,7 @@ def sweep(services: Services, dispatch: Callable[[Due], None], *, thorough: bool
 
     visit(lambda: store.find_submissions(since=since, unfinished=not thorough), advance)
     unfinished = store.find_deposits(statuses=(None, DepositStatus.RETRY, DepositStatus.SUBMITTED))
-    dispatch_once(as_work(services, (each for each in unfinished if _is_due(services, each))))
+    dispatch_once(_as_work(services, (each for each in unfinished if _is_due(services, each))))
     if thorough:
         visit(lambda: store.find_submissions(since=since - window), catch_up)
         visit(lambda: store.find_submissions(aggregates=_OPEN), catch_up)
@@ -72,7 +72,7 @@ def _is_due(services: Services, deposit: Deposit) -> bool:
     return not services.not_before(deposit) if deposit.unsent else can_be_asked(deposit)
 
 
-def as_work(services: Services, deposits: Iterable[Deposit]) -> Iterator[Due]:
+def _as_work(services: Services, deposits: Iterable[Deposit]) -> Iterator[Due]:
     @cache
     def labels() -> dict[str, str]:
         return {each.id: each.label for each in services.store.repositories()}

@@ -41,7 +41,12 @@ def _local(entry: Entry, config: Config) -> DropTransport:
         written = re.sub(r"^/+", "/", unquote(uri[1]))
     elif re.match(r"(file|local)://", written, re.IGNORECASE):
         raise entry.error(_BASE_DIR, "names a host; write file:///path, with three slashes, or a plain path")
-    path = Path(written).expanduser().absolute()
+    try:
+        path = Path(written).expanduser().absolute()
+    except RuntimeError:
+        raise entry.error(
+            _BASE_DIR, "the ~ names no user's folder; write ~/NAME, or the whole path"
+        ) from None
     return DropTransport(
         site=FileSite(str(path), LocalFolder, config.create_if_missing),
         overwrite=config.overwrite,

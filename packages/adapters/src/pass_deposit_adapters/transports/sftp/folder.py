@@ -14,9 +14,10 @@ from pass_deposit_domain.errors import DepositError, PassingError
 from ..drop import Folder, Name, RefusalError, Write
 from .session import AbsentError, Session
 
-_PIECE_BYTES = 1024 * 1024
-"""The timeout applies to each piece, so a large chunk on a slow line does not pass for silence."""
-_UNANSWERED_BYTES = 4 * 1024 * 1024
+_PIECE_BYTES = 1025 * 1024
+"""The timeout applies to each piece, so a large chunk on a slow line does not pass for silence. A megabyte
+with its deflate framing fits, and so is not copied."""
+_UNANSWERED_BYTES = 4 * _PIECE_BYTES
 """Twice the window that OpenSSH grants, and enough for 80 MB/s at 50 ms of round trip."""
 
 

@@ -16,6 +16,7 @@ from pass_deposit_domain.errors import PassingError
 from ..drop import RefusalError, one_line
 from .config import Config
 from .host_keys import HostKeys, key_types
+from .loop import GatheringLoop
 
 T = TypeVar("T")
 
@@ -139,7 +140,7 @@ def logged_in(
     config: Config, host_keys: HostKeys, key: asyncssh.SSHKey | None, connect_timeout: float
 ) -> Iterator[Session]:
     known = host_keys.known()
-    loop = asyncio.new_event_loop()
+    loop = GatheringLoop()
     loop.set_exception_handler(_report_unless_known)
     thread = threading.Thread(target=loop.run_forever, name="sftp", daemon=True)
     thread.start()

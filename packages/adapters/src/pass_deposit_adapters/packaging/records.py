@@ -1,32 +1,10 @@
 """What the two formats without an archive share: a JSON record beside the researcher's own files."""
 
-from typing import TypeVar
-
-from pydantic import ConfigDict
-
 from pass_deposit_domain.errors import PermanentError
 from pass_deposit_domain.model import DepositFile, DepositSubmission
 from pass_deposit_domain.model.limits import MAX_FILES
 
-from ..config.entry import Entry
-from ..config.section import Section, suggest
 from .names import entry_names
-
-
-class RecordOptions(Section):
-    # The Java service ignores keys that it does not know, so files in use have some.
-    model_config = ConfigDict(extra="allow")
-
-
-OptionsT = TypeVar("OptionsT", bound=RecordOptions)
-
-
-def read_options(entry: Entry, model: type[OptionsT]) -> OptionsT:
-    options = entry.options(model)
-    for key in options.model_extra or ():
-        mend = suggest(key, model.known_keys())
-        entry.warn(f"assembler.options.{key}", f"is not a key of this format and is ignored; {mend}")
-    return options
 
 
 def named_files(submission: DepositSubmission) -> dict[str, DepositFile]:
