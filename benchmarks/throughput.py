@@ -66,7 +66,6 @@ def _rate(work: Path, count: int, workers: int, instances: int) -> _Rate:
         cli.environment |= core.environment() | kafka.environment()
         cli.environment |= {
             "PASS_DEPOSIT_WORKERS_CONCURRENCY": str(workers),
-            "SPRING_JMS_LISTENER_CONCURRENCY": str(max(workers, 4)),
             "PASS_DEPOSIT_JOBS_DISABLED": "true",
             "PASS_DEPOSIT_TRANSPORT_SWORDV2_SLEEP_TIME_MS": "0",
             "PASS_DEPOSIT_KAFKA_SESSION_TIMEOUT_MS": "6000",

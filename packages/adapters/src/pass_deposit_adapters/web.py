@@ -8,7 +8,7 @@ import ssl
 import threading
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
@@ -119,7 +119,8 @@ class Web:
         self._user_agent = user_agent
         self._ca_file = ca_file
         self._lock = threading.Lock()
-        self._client: httpx.Client | None = None
+        self._trust: ssl.SSLContext | None = None
+        self._idle: list[httpx.Client] = []
 
     def request(
         self, method: str, url: str, *, step: str, limit: int = MAX_REPLY_BYTES, **arguments: Any
@@ -148,21 +149,21 @@ class Web:
         **arguments: Any,
     ) -> Iterator[httpx.Response]:
         """An exchange whose body the caller reads with `chunks`; `arguments` go to httpx's `build_request`."""
-        client = self._connect()
-        with _translated(step):
-            response = client.send(
-                client.build_request(method, url, headers=headers, **arguments), stream=True
-            )
-            for _ in range(_MOST_REDIRECTS if follow and method == "GET" else 0):
-                onward = response.next_request
-                if onward is None or not same_origin(url, onward.url):
-                    break
-                response.close()
-                response = client.send(client.build_request("GET", onward.url, headers=headers), stream=True)
-        try:
-            yield response
-        finally:
-            response.close()
+        with self._client() as client:
+            with _translated(step):
+                response = client.send(
+                    client.build_request(method, url, headers=headers, **arguments), stream=True
+                )
+                for _ in range(_MOST_REDIRECTS if follow and method == "GET" else 0):
+                    onward = response.next_request
+                    if onward is None or not same_origin(url, onward.url):
+                        break
+                    response.close()
+                    response = client.send(
+                        client.build_request("GET", onward.url, headers=headers), stream=True
+                    )
+            with closing(response):
+                yield response
 
     def chunks(self, response: httpx.Response, *, step: str) -> Iterator[bytes]:
         # Compression is never asked for: a few kilobytes of it can unpack to gigabytes in one read.
@@ -172,21 +173,36 @@ class Web:
             yield from response.iter_raw()
 
     def close(self) -> None:
-        if self._client is not None:
-            self._client.close()
-
-    def _connect(self) -> httpx.Client:
-        # Loading the trusted certificates is slow, so a configured repository that is not used does not pay.
         with self._lock:
-            if self._client is None:
-                self._client = httpx.Client(
-                    timeout=httpx.Timeout(self._timeout, connect=self._connect_timeout),
-                    verify=ssl.create_default_context(cafile=self._ca_file) if self._ca_file else True,
-                    headers={"User-Agent": self._user_agent, "Accept-Encoding": "identity"},
-                    cookies=CookieJar(DefaultCookiePolicy(allowed_domains=[])),
-                    limits=httpx.Limits(max_connections=None, max_keepalive_connections=32),
-                )
-            return self._client
+            idle, self._idle = self._idle, []
+        for each in idle:
+            each.close()
+
+    @contextmanager
+    def _client(self) -> Iterator[httpx.Client]:
+        """One for each exchange under way. A shared one polls all its connections, under a lock, per request."""
+        with self._lock:
+            client = self._idle.pop() if self._idle else self._new_client()
+        try:
+            yield client
+        finally:
+            with self._lock:
+                self._idle.append(client)
+
+    def _new_client(self) -> httpx.Client:
+        # Loading the trusted certificates is slow, so a configured repository that is not used does not pay.
+        if self._trust is None:
+            self._trust = (
+                ssl.create_default_context(cafile=self._ca_file)
+                if self._ca_file
+                else httpx.create_ssl_context()
+            )
+        return httpx.Client(
+            timeout=httpx.Timeout(self._timeout, connect=self._connect_timeout),
+            verify=self._trust,
+            headers={"User-Agent": self._user_agent, "Accept-Encoding": "identity"},
+            cookies=CookieJar(DefaultCookiePolicy(allowed_domains=[])),
+        )
 
 
 def basic_auth(user: str, password: str) -> dict[str, str]:
