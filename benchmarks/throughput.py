@@ -19,6 +19,8 @@ from tests.servers.sword import SwordServer
 from .rows import Row
 
 _SUBMISSIONS = 1000
+_SHARE_OF_ONE = 10
+"""One worker's rate is steady, and the whole count would take it a quarter of an hour."""
 _DELAY = 0.02
 _PARTITIONS = 4
 _RATIO = 8
@@ -35,23 +37,29 @@ class _Rate(NamedTuple):
 
 def run(work: Path, scale: float) -> Iterator[Row]:
     count = max(int(_SUBMISSIONS * scale), 20)
-    one, sixteen, pair = (_rate(work, count, *each) for each in ((1, 1), (16, 1), (16, 2)))
-    ratio = sixteen.per_second / one.per_second
+    one = _rate(work, max(count // _SHARE_OF_ONE, 20), workers=1)
+    for name, options in [
+        (f"{count:,} small submissions through `listen`: 16 workers against 1", {}),
+        ("The same, with the instance pinned to one core", {"pinned": True}),
+    ]:
+        many = _rate(work, count, workers=16, **options)
+        ratio = many.per_second / one.per_second
+        yield (
+            name,
+            f"at least {_RATIO} times, or the processors are saturated",
+            f"{ratio:.1f} times ({many}; against {one})",
+            ratio >= _RATIO or many.busy >= _SATURATED,
+        )
+    pair = _rate(work, count, workers=16, instances=2)
     yield (
-        f"{count:,} small submissions through `listen`: 16 workers against 1",
-        f"at least {_RATIO} times, or the processors are saturated",
-        f"{ratio:.1f} times ({sixteen}; against {one})",
-        ratio >= _RATIO or sixteen.busy >= _SATURATED,
-    )
-    yield (
-        "The same with two instances of 16 workers on one Kafka topic",
+        "The same, with two instances of 16 workers on one Kafka topic",
         "none",
         f"{pair.per_second / one.per_second:.1f} times ({pair})",
         True,
     )
 
 
-def _rate(work: Path, count: int, workers: int, instances: int) -> _Rate:
+def _rate(work: Path, count: int, *, workers: int, instances: int = 1, pinned: bool = False) -> _Rate:
     """From the first message to the last `accepted`. pass-core's messages about our own writes come too."""
     with (
         tempfile.TemporaryDirectory(dir=work) as folder,
@@ -73,9 +81,13 @@ def _rate(work: Path, count: int, workers: int, instances: int) -> _Rate:
         waiting = [seed(core, "target") for _ in range(count)]
         producer = Producer({**kafka.config(), "sticky.partitioning.linger.ms": 0})
         core.on_message = lambda queue, body, headers: producer.produce(queue, body, headers=headers)
+        core_number = min(os.sched_getaffinity(0))
         core.delay = target.delay = _DELAY
         for _ in range(instances):
-            cli.listen()
+            service = cli.spawn(
+                "listen", before=(lambda: os.sched_setaffinity(0, {core_number})) if pinned else None
+            )
+            service.wait_for("listening")
         time.sleep(10)  # for the consumer group to form
         started, idle = time.perf_counter(), _idle_seconds()
         for each in waiting:

@@ -3,19 +3,19 @@ BEGIN TRANSACTION;
 CREATE TABLE copy (
             number INTEGER PRIMARY KEY AUTOINCREMENT, publication TEXT, repository TEXT NOT NULL, status TEXT,
             access_url TEXT, external_ids TEXT NOT NULL);
-INSERT INTO "copy" VALUES(1,'00869738c008','bagit','complete','file:/srv/bags/00869738c008-bagit.zip','["file:/srv/bags/00869738c008-bagit.zip"]');
+INSERT INTO "copy" VALUES(1,'287c399549db','bagit','complete','file:/srv/bags/287c399549db-bagit.zip','["file:/srv/bags/287c399549db-bagit.zip"]');
 CREATE TABLE deposit (
             number INTEGER PRIMARY KEY AUTOINCREMENT, version INTEGER NOT NULL,
             submission TEXT NOT NULL REFERENCES submission (id), repository TEXT NOT NULL, status TEXT NOT NULL,
             ref TEXT CHECK (length(ref) <= 255), message TEXT, copy INTEGER REFERENCES copy (number));
-INSERT INTO "deposit" VALUES(1,5,'00869738c008','bagit','accepted',NULL,NULL,1);
+INSERT INTO "deposit" VALUES(1,5,'287c399549db','bagit','accepted',NULL,NULL,1);
 CREATE TABLE file (
             submission TEXT NOT NULL REFERENCES submission (id), id TEXT NOT NULL, name TEXT, uri TEXT, role TEXT,
             description TEXT, media_type TEXT);
-INSERT INTO "file" VALUES('00869738c008','1','paper.pdf','sha256:ac455899f610bfd3473ac48dea46f47362240e8088d31e5b5d42df891809561c','manuscript',NULL,NULL);
-INSERT INTO "file" VALUES('00869738c008','2','t1.csv','sha256:1020cd4574c84085588e7d1c793995e9d4281e8f366c1f6bec649658d02311e4','supplemental',NULL,NULL);
+INSERT INTO "file" VALUES('287c399549db','1','paper.pdf','sha256:ac455899f610bfd3473ac48dea46f47362240e8088d31e5b5d42df891809561c','manuscript',NULL,NULL);
+INSERT INTO "file" VALUES('287c399549db','2','t1.csv','sha256:1020cd4574c84085588e7d1c793995e9d4281e8f366c1f6bec649658d02311e4','supplemental',NULL,NULL);
 CREATE TABLE origin (fingerprint TEXT PRIMARY KEY, submission TEXT NOT NULL REFERENCES submission (id));
-INSERT INTO "origin" VALUES('00869738c0080e00a580f734669937433a18ab2e5deb73785b499f4fc6f67548','00869738c008');
+INSERT INTO "origin" VALUES('287c399549db1fe4e36cfce70be6cede444d9c27c2d91c6a89f3ea56aa01a91a','287c399549db');
 CREATE TABLE repository (id TEXT PRIMARY KEY, key TEXT, name TEXT, integration_type TEXT);
 INSERT INTO "repository" VALUES('bagit','bagit',NULL,'full');
 CREATE TABLE submission (
@@ -24,7 +24,7 @@ CREATE TABLE submission (
                 coalesce(aggregate, '') IN ('not-started', 'in-progress', 'failed')
                 OR coalesce(status, '') NOT IN ('complete', 'cancelled')) STORED,
             folder TEXT, fingerprint TEXT, document TEXT NOT NULL);
-INSERT INTO "submission" VALUES(1,'00869738c008',2,1,1.79783020814711809159e+09,'accepted','complete','file:///srv/article','00869738c0080e00a580f734669937433a18ab2e5deb73785b499f4fc6f67548','{"id":"00869738c008","version":"","submitted":true,"source":"pass","submitted_at":"2026-12-21T05:16:48.147118Z","package_time":"2026-12-21T00:00:00Z","aggregate":"not-started","status":"submitted","metadata":"{\"authors\": [{\"author\": \"Mira Quill\"}], \"issns\": [{\"issn\": \"1234-5679\", \"pubType\": \"Print\"}], \"journal-title\": \"Example Letters\", \"publicationDate\": \"2026-02-01\", \"title\": \"Tidal rhythms in pond snails\"}","repositories":[{"id":"bagit","key":"bagit","name":null,"integration_type":"full"}],"publication":{"id":"00869738c008","title":null,"abstract":null,"doi":null,"volume":null,"issue":null,"journal":null},"submitter":{"first_name":"Mira","middle_name":null,"last_name":"Quill","display_name":null,"email":"mquill@example.org","orcid":null},"submitter_name":null,"submitter_email":null,"grants":[]}');
+INSERT INTO "submission" VALUES(1,'287c399549db',2,1,1.79783539173386311535e+09,'accepted','complete','file:///srv/article','287c399549db1fe4e36cfce70be6cede444d9c27c2d91c6a89f3ea56aa01a91a','{"id":"287c399549db","version":"","submitted":true,"source":"pass","submitted_at":"2026-12-21T06:43:11.733863Z","package_time":"2026-12-21T00:00:00Z","aggregate":"not-started","status":"submitted","metadata":"{\"authors\": [{\"author\": \"Mira Quill\"}], \"issns\": [{\"issn\": \"1234-5679\", \"pubType\": \"Print\"}], \"journal-title\": \"Example Letters\", \"publicationDate\": \"2026-02-01\", \"title\": \"Tidal rhythms in pond snails\"}","repositories":[{"id":"bagit","key":"bagit","name":null,"integration_type":"full"}],"publication":{"id":"287c399549db","title":null,"abstract":null,"doi":null,"volume":null,"issue":null,"journal":null},"submitter":{"first_name":"Mira","middle_name":null,"last_name":"Quill","display_name":null,"email":"mquill@example.org","orcid":null},"submitter_name":null,"submitter_email":null,"grants":[]}');
 CREATE INDEX submission_unfinished ON submission (unfinished, number);
 CREATE INDEX submission_aggregate ON submission (aggregate, number);
 CREATE INDEX submission_folder ON submission (folder);

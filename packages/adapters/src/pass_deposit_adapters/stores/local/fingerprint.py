@@ -11,17 +11,6 @@ from pass_deposit_domain.model import File, Grant, Submission, User
 
 from ...config.section import fold
 
-_SPELLINGS = {
-    fold(key): key
-    for key in (
-        "publicationDate",
-        "pubType",
-        "journal-title",
-        "journal-NLMTA-ID",
-        "Embargo-end-date",
-    )
-}
-"""Stored fingerprints have these keys in PASS's spelling."""
 _KEYWORDS = ("pubtype", "underembargo", "localkey", "mediatype")
 
 
@@ -46,7 +35,7 @@ def _plain(value: object, key: str = "") -> object:
         members: dict[str, object] = {}
         for written, each in value.items():
             if (plain := _plain(each, written)) not in ("", [], {}):
-                name = _SPELLINGS.get(fold(written), fold(written))
+                name = fold(written)
                 # One key in two spellings may hold two embargo dates, and both count.
                 members[name] = [members[name], plain] if name in members else plain
         return members

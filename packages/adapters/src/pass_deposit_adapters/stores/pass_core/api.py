@@ -7,6 +7,7 @@ import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import urlencode
 
 from pass_deposit_domain.errors import ConflictError, NotFoundError, StoreError
 
@@ -53,7 +54,7 @@ class Api:
 
     def get(self, kind: str, record_id: str, query: Mapping[str, str] | None = None) -> Row:
         step = f"reading {kind} {excerpt(record_id, 80)} from pass-core"
-        reply = self._remote.read("GET", self._url(kind, record_id), step=step, params=query)
+        reply = self._remote.read("GET", _with_query(self._url(kind, record_id), query), step=step)
         if _is_missing(reply):
             raise NotFoundError(f"pass-core has no {kind} {record_id}")
         return _rows(reply, many=False)[0]
@@ -64,7 +65,7 @@ class Api:
         )
         step = f"listing {kind} records in pass-core"
         return _rows(
-            self._remote.read("GET", f"{self.base}/data/{kind}", step=step, params=params), many=True
+            self._remote.read("GET", _with_query(f"{self.base}/data/{kind}", params), step=step), many=True
         )
 
     def each(
@@ -152,6 +153,11 @@ class Api:
         data = {"type": kind, **identity, "attributes": attributes, "relationships": relationships}
         body = json.dumps({"data": data}).encode()
         return self._remote.once(method, url, step=step, content=body, headers={"Content-Type": _MEDIA_TYPE})
+
+
+def _with_query(url: str, query: Mapping[str, str] | None) -> str:
+    """Given `params`, httpx parses the URL twice, a character at a time."""
+    return f"{url}?{urlencode(query)}" if query else url
 
 
 def _rows(reply: Reply, *, many: bool) -> Sequence[Row]:
