@@ -78,7 +78,8 @@ def environment_in(home):
         subprocess.run([sys.executable, "-m", "venv", "--clear", venv], check=True)
         python, uv = venv / "bin/python", shutil.which("uv")
         install = [uv, "pip", "install", "--python", python] if uv else [python, "-m", "pip", "install"]
-        subprocess.run([*install, *REQUIREMENTS], check=True, timeout=3600)
+        unpinned = {name: value for name, value in os.environ.items() if not name.endswith("_CONSTRAINT")}
+        subprocess.run([*install, *REQUIREMENTS], check=True, timeout=3600, env=unpinned)
         stamp.write_text("\n".join(REQUIREMENTS))
     return venv
 

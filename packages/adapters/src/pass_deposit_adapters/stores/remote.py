@@ -55,16 +55,14 @@ class Remote:
     def _exchange(
         self, method: str, url: str, *, step: str, headers: Mapping[str, str] | None = None, **arguments: Any
     ) -> Reply:
+        # A stopping service does not wait for its periodic jobs.
+        if self._closed:
+            raise StoreError(f"{step}: the service is stopping")
         headers = {**self._headers, **(headers or {})}
         try:
             return self._web.request(method, url, step=step, headers=headers, follow=False, **arguments)
         except LongReplyError as error:
             raise TooLargeError(str(error)) from None
-        except RuntimeError:
-            # A stopping service does not wait for its periodic jobs.
-            if self._closed:
-                raise StoreError(f"{step}: the service is stopping") from None
-            raise
 
 
 def connection_broke(error: NoReplyError) -> bool:
