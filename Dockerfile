@@ -1,10 +1,10 @@
-FROM python:3.12-slim AS build
+FROM python:3.11-slim AS build
 COPY pyproject.toml constraints.txt README.md /source/
 COPY packages /source/packages
 RUN python -m venv /opt/pass-deposit \
     && /opt/pass-deposit/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
 
-FROM python:3.12-slim
+FROM python:3.11-slim
 COPY --from=build /opt/pass-deposit /opt/pass-deposit
 # The ids and the working directory are the Java image's, so that mounted files stay readable.
 RUN groupadd --gid 1432 deposit \
