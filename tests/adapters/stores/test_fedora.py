@@ -14,7 +14,7 @@ from pass_deposit_domain.model import AggregateStatus, DepositStatus, FileRole, 
 from tests.adapters.stores.records import GRANT, PAPER, SUBMISSION, change, copy_for, deposit_for
 from tests.adapters.stores.rigs import Website, on_pass
 from tests.servers.fedora import CONTEXT, LINKS, TERMS
-from tests.servers.http import DROP, Response
+from tests.servers.http import Response
 from tests.support.needs import shared
 
 
@@ -212,26 +212,6 @@ def test_a_linked_record_that_cannot_be_served_is_an_error_and_never_left_out(se
     for read in (store.submission, store.deposits_of, store.files_of):
         with pytest.raises(StoreError, match="500"):
             read(deposit.submission_id)
-
-
-@pytest.mark.parametrize(
-    "answer", [DROP, Response(500), Response(200, b"<html>")], ids=["lost", "500", "html"]
-)
-def test_a_write_whose_answer_is_lost_or_wrong_is_an_error_and_is_not_repeated(
-    server, store, submission, answer
-):
-    deposit = store.create_deposit(deposit_for(submission))
-    server.intercept = lambda _, proceed: proceed() and answer
-    server.requests.clear()
-    for write in (
-        lambda: store.create_deposit(deposit_for(submission)),
-        lambda: change(store, deposit, status_ref="x"),
-    ):
-        with pytest.raises(StoreError) as caught:
-            write()
-        assert type(caught.value) is StoreError
-    assert [each.method for each in server.requests] == ["POST", "PATCH"]
-    assert [each["depositStatusRef"] for each in server.all("deposit")] == ["x", None]
 
 
 def test_refused_credentials_name_the_variables_and_not_the_password(server, store):

@@ -143,26 +143,6 @@ def test_rsql_values_stay_values(value):
     assert (test.path, test.values[-1], test.pattern) == (["depositStatusRef"], value, False)
 
 
-@pytest.mark.parametrize(
-    "answer", [DROP, Response(500), Response(200, b"<html>")], ids=["lost", "500", "html"]
-)
-def test_a_write_whose_answer_is_lost_or_wrong_is_an_error_and_is_not_repeated(
-    server, store, submission, answer
-):
-    deposit = store.create_deposit(deposit_for(submission))
-    server.intercept = lambda _, proceed: proceed() and answer
-    server.requests.clear()
-    for write in (
-        lambda: store.create_deposit(deposit_for(submission)),
-        lambda: change(store, deposit, status_ref="x"),
-    ):
-        with pytest.raises(StoreError) as caught:
-            write()
-        assert type(caught.value) is StoreError
-    assert [each.method for each in server.requests] == ["POST", "PATCH"]
-    assert [each["depositStatusRef"] for each in server.all("deposit")] == ["x", None]
-
-
 def test_a_failed_queue_send_is_an_error_although_the_write_committed(server, store, submission):
     server.on_message = lambda *_: 1 / 0
     with pytest.raises(StoreError, match="500"):

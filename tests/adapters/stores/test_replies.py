@@ -14,7 +14,7 @@ from pass_deposit_domain.errors import StoreError
 from pass_deposit_domain.model import CopyStatus
 from tests.adapters.stores.records import PAPER, SUBMISSION, change, copy_for, deposit_for
 from tests.adapters.stores.rigs import GENERATIONS, Website, on_pass, redirect
-from tests.servers.http import Response
+from tests.servers.http import DROP, Response
 
 SCALARS = st.sampled_from([None, True, 0, 1.5, 10**30, "", "7", "\ud800", "\0", "9999-12-31T23:59:59-05"])
 KEYS = st.sampled_from(["data", "id", "type", "@id", "@value", "@graph", "hits", "sort", "errors"])
@@ -140,3 +140,23 @@ def test_a_redirect_to_no_valid_address_is_a_store_error(rig, location):
     intercept(rig.server, lambda *_: redirect(location))
     with pytest.raises(StoreError):
         rig.store.check()
+
+
+@pytest.mark.parametrize(
+    "answer", [DROP, Response(500), Response(200, b"<html>")], ids=["lost", "500", "html"]
+)
+def test_a_write_whose_answer_is_lost_or_wrong_is_an_error_and_is_not_repeated(rig, answer):
+    server, store = rig.server, rig.store
+    submission = server.seed(SUBMISSION, [(PAPER, b"%PDF")])
+    deposit = store.create_deposit(deposit_for(submission))
+    server.intercept = lambda _, proceed: proceed() and answer
+    server.requests.clear()
+    for write in (
+        lambda: store.create_deposit(deposit_for(submission)),
+        lambda: change(store, deposit, status_ref="x"),
+    ):
+        with pytest.raises(StoreError) as caught:
+            write()
+        assert type(caught.value) is StoreError
+    assert [each.method for each in server.requests] == ["POST", "PATCH"]
+    assert [each["depositStatusRef"] for each in server.all("deposit")] == ["x", None]

@@ -15,6 +15,7 @@ from .errors import ConfigError
 from .locations import on_classpath, read_text, shown
 from .plugins import Plugins
 from .properties import Properties
+from .section import suggest
 
 DEFAULT_LOCATION = "classpath:/repositories.json"
 _DEEPEST = 32
@@ -36,6 +37,11 @@ class Repositories:
 
     def find(self, repository: Repository) -> Target | None:
         return next(filter(None, map(self.named, _names_of(repository))), None)
+
+    def mend_for(self, key: str) -> str:
+        """What to tell somebody who named a repository that has no entry."""
+        keys = [each.key for each in self.targets.values()]
+        return suggest(key, keys) if keys else "add an entry for it"
 
     def valid(self) -> "Repositories":
         if self.errors:

@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from pass_deposit_domain.errors import PermanentError
 from pass_deposit_domain.model import DepositSubmission
@@ -16,21 +15,17 @@ from pass_deposit_domain.ports import Resource, Supplement
 
 from ..config.entry import Entry
 from ..config.errors import ConfigError
-from ..config.locations import read_text
+from ..config.locations import on_classpath, read_text
 from ..config.section import suggest
 from .assembler import ArchiveAssembler, Layout, read_options
 from .bag_info import BUILT_IN, COMPUTED, LABEL, BagInfo, Tag, known_variables, parse_tags
 from .bag_template import render, variables
-from .options import Algorithm, ArchiveOptions
+from .options import Algorithm, ArchiveOptions, OneOrMore
 
 __all__ = ["Options", "create"]
 
 _BUILT_IN_NAME = "bag-info.hbm"
 _DECLARATION = "BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n"
-
-_OneOrMore = Annotated[
-    tuple[str, ...], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-]
 
 
 class Options(ArchiveOptions):
@@ -39,7 +34,7 @@ class Options(ArchiveOptions):
     algorithms: tuple[Algorithm, ...] = Field(
         ("sha512",), min_length=1, description="The bag has a manifest and a tag manifest for each."
     )
-    bag_info: dict[str, _OneOrMore] = Field(
+    bag_info: dict[str, OneOrMore] = Field(
         {}, description="Tags for bag-info.txt, which replace the template's. A list repeats a tag."
     )
     baginfo_template_resource: str = Field(
@@ -104,8 +99,7 @@ class BagLayout(Layout):
 def _template(entry: Entry, location: str) -> str:
     """The Java service takes every value for a classpath name, so that reading comes first."""
     name = re.sub(r"(?i)^(classpath\*?:)?/*", "", location.strip())
-    folders = filter(None, (entry.properties.get("PASS_DEPOSIT_CLASSPATH") or "").split(":"))
-    if "://" not in name and any(Path(folder, name).is_file() for folder in folders):
+    if "://" not in name and on_classpath(name, entry.properties):
         location = f"classpath:{name}"
     elif name.lower() == _BUILT_IN_NAME and not Path(location).is_file():
         return BUILT_IN

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, Field
 
 from pass_deposit_domain.model import DepositFile, DepositSubmission
 from pass_deposit_domain.ports import Content, LoosePackage
@@ -14,7 +14,7 @@ from pass_deposit_domain.ports import Content, LoosePackage
 from ..config.entry import Entry
 from ..config.section import AnyCase, Section
 from .citation import citation
-from .options import FormatOptions, format_options
+from .options import FormatOptions, OneOrMore, format_options
 from .records import lacking, named_files
 from .text import one_line, xml_text
 
@@ -41,9 +41,6 @@ _PlaceOrNone = Annotated[
 ]
 _Step = Annotated[str, _spelt(r"[\w.-]+", '"traditionalpageone"')]
 _StepOrNone = Annotated[str, _spelt(r"[\w.-]*", '"license", or be "" for none')]
-_Values = Annotated[
-    tuple[str, ...], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-]
 
 
 class Fields(Section):
@@ -81,7 +78,7 @@ class Options(FormatOptions):
 
     fields: Fields = Field(Fields(), description="The metadata field for each value.")
     sections: Sections = Field(Sections(), description="The steps of the submission form.")
-    constants: dict[_Place, _Values] = Field({}, description="Field to the value or values of every item.")
+    constants: dict[_Place, OneOrMore] = Field({}, description="Field to the value or values of every item.")
     type: str = Field("Article", description='dc.type, unless "constants" has it. With "", it is not sent.')
     author_names: Annotated[Literal["as-written", "family-first"], AnyCase] = Field(
         "as-written", description='"Mira Quill", or "Quill, Mira".'

@@ -12,6 +12,9 @@ Algorithm = Annotated[
     Literal["md5", "sha256", "sha512"],
     BeforeValidator(lambda value: fold(value) if isinstance(value, str) else value),
 ]
+OneOrMore = Annotated[
+    tuple[str, ...], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+]
 
 
 class FormatOptions(Section):

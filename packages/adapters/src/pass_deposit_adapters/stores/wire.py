@@ -38,7 +38,6 @@ from pass_deposit_domain.model.limits import MAX_METADATA_CHARACTERS
 EnumT = TypeVar("EnumT", bound=StrEnum)
 Fields = dict[str, Any]
 
-OPEN_AGGREGATES = (AggregateStatus.NOT_STARTED, AggregateStatus.IN_PROGRESS, AggregateStatus.FAILED)
 CLOSED_STATUSES = (SubmissionStatus.COMPLETE, SubmissionStatus.CANCELLED)
 
 

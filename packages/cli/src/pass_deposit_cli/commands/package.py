@@ -10,7 +10,6 @@ import structlog
 from rich.console import Group
 
 from pass_deposit_adapters.config.errors import ConfigError
-from pass_deposit_adapters.config.section import suggest
 from pass_deposit_adapters.stores.local import LocalFiles, LocalStore
 from pass_deposit_adapters.stores.local.intake import new_submission, plan_intake
 from pass_deposit_domain.errors import PermanentError
@@ -83,10 +82,7 @@ def _target(run: Invocation, submission: Submission, key: str) -> Target:
     alike = (each for each in submission.repositories if each.label.casefold() == key.casefold())
     target = repositories.named(key) or next(filter(None, map(repositories.find, alike)), None)
     if target is None:
-        keys = [each.key for each in repositories.targets.values()]
-        mend = repositories.unused.get(key.casefold()) or (
-            suggest(key, keys) if keys else "add an entry for it"
-        )
+        mend = repositories.unused.get(key.casefold()) or repositories.mend_for(key)
         raise UsageError(f'--repository: "{key}" is not in {repositories.source}; {mend}')
     return target
 

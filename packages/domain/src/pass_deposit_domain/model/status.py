@@ -31,6 +31,9 @@ class AggregateStatus(StrEnum):
         return self in (AggregateStatus.ACCEPTED, AggregateStatus.REJECTED)
 
 
+OPEN_AGGREGATES = tuple(each for each in AggregateStatus if not each.terminal)
+
+
 class CopyStatus(StrEnum):
     """Only the NIHMS loader writes `accepted` and `stalled`."""
 

@@ -18,6 +18,7 @@ from ..model import (
     Submission,
     is_checkpoint,
 )
+from ..model.status import OPEN_AGGREGATES
 from ..policies.aggregation import leading_deposits
 from ..policies.custody import NEEDS_ATTENTION, checkpoint_of, is_undecided
 from ..policies.eligibility import deposit_targets, is_ours
@@ -62,8 +63,7 @@ def concerns(services: Services) -> Iterator[Concern]:
             continue
         if concern := deposit_concern(services, submission, deposit):
             yield concern
-    aggregates = (AggregateStatus.NOT_STARTED, AggregateStatus.IN_PROGRESS, AggregateStatus.FAILED)
-    for submission in services.store.find_submissions(aggregates=aggregates):
+    for submission in services.store.find_submissions(aggregates=OPEN_AGGREGATES):
         if concern := submission_concern(services, submission):
             yield concern
 

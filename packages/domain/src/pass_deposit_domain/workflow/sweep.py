@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 
 from ..errors import StoreError
-from ..model import AggregateStatus, Deposit, DepositStatus, Submission
+from ..model import Deposit, DepositStatus, Submission
+from ..model.status import OPEN_AGGREGATES
 from .deposits import can_be_asked
 from .services import Services
 from .submissions import Due, advance, catch_up
-
-_OPEN = (AggregateStatus.NOT_STARTED, AggregateStatus.IN_PROGRESS, AggregateStatus.FAILED)
 
 
 def sweep(services: Services, dispatch: Callable[[Due], None], *, thorough: bool = False) -> int:
@@ -52,7 +51,7 @@ def sweep(services: Services, dispatch: Callable[[Due], None], *, thorough: bool
     dispatch_once(_as_work(services, (each for each in unfinished if _is_due(services, each))))
     if thorough:
         visit(lambda: store.find_submissions(since=since - window), catch_up)
-        visit(lambda: store.find_submissions(aggregates=_OPEN), catch_up)
+        visit(lambda: store.find_submissions(aggregates=OPEN_AGGREGATES), catch_up)
     return errors
 
 

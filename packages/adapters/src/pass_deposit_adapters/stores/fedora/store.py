@@ -18,6 +18,7 @@ from pass_deposit_domain.model import (
     Submission,
 )
 from pass_deposit_domain.model.limits import MAX_FILES
+from pass_deposit_domain.model.status import OPEN_AGGREGATES
 
 from .. import wire
 from ..remote import TooLargeError
@@ -100,12 +101,12 @@ class FedoraStore:
         if aggregates is not None:
             tests.append(one_of("aggregatedDepositStatus", aggregates))
         if unfinished:
-            unsettled = one_of("aggregatedDepositStatus", wire.OPEN_AGGREGATES)
+            unsettled = one_of("aggregatedDepositStatus", OPEN_AGGREGATES)
             tests.append(any_of(unsettled, none_of("submissionStatus", wire.CLOSED_STATUSES)))
 
         def if_it_still_matches(record: wire.Record) -> Submission | None:
             bare = wire.read_submission(record, lambda *_: None)
-            finished = bare.aggregate not in wire.OPEN_AGGREGATES and bare.status in wire.CLOSED_STATUSES
+            finished = bare.aggregate not in OPEN_AGGREGATES and bare.status in wire.CLOSED_STATUSES
             matches = (
                 bare.submitted
                 and (since is None or (bare.submitted_at is not None and bare.submitted_at >= since))

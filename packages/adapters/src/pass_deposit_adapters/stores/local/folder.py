@@ -131,8 +131,7 @@ def _repositories(manifest: Manifest, known: Repositories | None, source: Path) 
         if known is not None:
             target = known.named(key)
             if target is None:
-                keys = [each.key for each in known.targets.values()]
-                mend = suggest(key, keys) if keys else "add an entry for it"
+                mend = known.mend_for(key)
                 raise ConfigError(f'{source}: repositories[{at}]: "{key}" is not in {known.source}; {mend}')
             key = target.key
         yield Repository(id=key.casefold(), key=key, integration_type=IntegrationType.FULL)

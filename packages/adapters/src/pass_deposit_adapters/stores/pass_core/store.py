@@ -17,6 +17,7 @@ from pass_deposit_domain.model import (
     Submission,
 )
 from pass_deposit_domain.model.limits import MAX_FILES
+from pass_deposit_domain.model.status import OPEN_AGGREGATES
 
 from .. import wire
 from ..remote import TooLargeError
@@ -119,7 +120,7 @@ class PassCoreStore:
                 return
             tests.append(rsql.one_of("aggregatedDepositStatus", aggregates))
         if unfinished:
-            unsettled = rsql.one_of("aggregatedDepositStatus", wire.OPEN_AGGREGATES)
+            unsettled = rsql.one_of("aggregatedDepositStatus", OPEN_AGGREGATES)
             tests.append(rsql.any_of(unsettled, rsql.none_of("submissionStatus", wire.CLOSED_STATUSES)))
         for row in self._api.each("submission", tests, _SUBMISSION, self._stand_in_for):
             yield wire.read_submission(row.record, row.linked)

@@ -80,10 +80,6 @@ def read_service(body: bytes) -> Service:
     )
 
 
-def read_receipt(body: bytes, base: str) -> Links:
-    return _links(_parse(body, "a deposit receipt", f"{_ATOM}entry"), base)
-
-
 def read_listing(body: bytes) -> Iterator[tuple[str, str]]:
     """The title and the edit URL of each item in a collection's feed. DSpace gives that URL only as the id."""
     root = _parse(body, "a collection's feed", f"{_ATOM}feed")
